@@ -1,0 +1,68 @@
+"""What the benchmarks share: corpora, timing, the reference peer, and printing."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import spacy
+from spacy.language import Language
+from spacy.tokens import Doc
+
+from spacy_hmm.corpora import Sentence, read_sentences
+
+Result = TypeVar("Result")
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    cells = [
+        [f"{cell:,.2f}" if isinstance(cell, float) else str(cell) for cell in row]
+        for row in (header, *rows)
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    print(f"\n{title}")
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip(), flush=True)
+
+
+def cpu_time(work: Callable[[], Result]) -> tuple[float, Result]:
+    started = time.process_time()
+    result = work()
+    return time.process_time() - started, result
+
+
+def masc_gum(data: Path, split: str) -> list[Sentence]:
+    paths = (data / "masc" / split, data / "gum" / f"{split}.ptb.gz")
+    return [sentence for path in paths for sentence in read_sentences(path)]
+
+
+def make_docs(nlp: Language, sentences: Sequence[Sentence], per_doc: int = 10) -> list[Doc]:
+    """Return tokenised Docs of `per_doc` sentences, with their boundaries set."""
+    docs = []
+    for first in range(0, len(sentences), per_doc):
+        group = sentences[first : first + per_doc]
+        words = [word for sentence in group for word in sentence.words]
+        starts = [i == 0 for sentence in group for i in range(len(sentence.words))]
+        docs.append(Doc(nlp.vocab, words=words, sent_starts=starts))
+    return docs
+
+
+def words_per_second(nlp: Language, sentences: Sequence[Sentence]) -> float:
+    """Time one pass of `nlp.pipe` over fresh Docs. Warm the pipeline up first."""
+    docs = make_docs(nlp, sentences)
+    seconds, words = cpu_time(lambda: sum(len(doc) for doc in nlp.pipe(docs)))
+    return words / seconds
+
+
+@cache
+def default_tagger() -> Language:
+    """spaCy's `tagger` at its default settings: the peer for speed, which training does not alter."""
+    nlp = spacy.blank("en")
+    tagger = nlp.add_pipe("tagger")
+    for number in range(50):
+        tagger.add_label(f"T{number}")
+    nlp.initialize()
+    nlp("Warm it up.")
+    return nlp

@@ -1,0 +1,120 @@
+"""CoNLL-U and CoNLL-X."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from ..errors import FormatError
+from ..trees.escapes import plain_word
+from .rows import Row, blocks, split_tabs
+from .sentence import Sentence
+
+UNIVERSAL_TAGS = frozenset(
+    {"ADJ", "ADP", "ADV", "AUX", "CCONJ", "CONJ", "DET", "INTJ", "NOUN", "NUM", "PART"}
+    | {"PRON", "PROPN", "PUNCT", "SCONJ", "SPACE", "SYM", "VERB", "X"}
+)
+ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
+ROW_ID = re.compile(r"([0-9]{1,9})(?:([-.])([0-9]{1,9}))?")
+
+_TEXT_COMMENT = re.compile(r"#\s*text\s*=\s*(.*)")
+_FEATURES = re.compile(r"[^|=]+=[^|=]+(?:\|[^|=]+=[^|=]+)*")
+
+
+def read_conll(lines: Iterable[str], source: str) -> Iterator[Sentence]:
+    for block in blocks(lines, source):
+        text, rows = None, []
+        for number, line in block:
+            if not line.lstrip('" ').startswith("#"):
+                rows.append(Row(number, _split_row(line, f"{source}:{number}")))
+            elif comment := _TEXT_COMMENT.match(split_tabs(line.strip())[0]):
+                text = comment[1]
+        if sentence := _build_sentence(rows, text, source):
+            yield sentence
+
+
+def _split_row(line: str, origin: str) -> list[str]:
+    cells = split_tabs(line.strip()) if "\t" in line.strip() else line.split()
+    # CoNLL-X files often leave out the last two columns.
+    if len(cells) not in (8, 10):
+        raise FormatError(
+            f"{origin}: the row has {len(cells)} columns. "
+            "Give it ten, separated by tabs, with _ for an empty one."
+        )
+    if not ROW_ID.fullmatch(cells[ID]) or not cells[FORM]:
+        raise FormatError(
+            f"{origin}: the row starts with {cells[ID][:20]!r} and {cells[FORM][:20]!r}. "
+            "Start it with the word's number (1, 2-3 or 4.1) and the word."
+        )
+    return [cell or "_" for cell in cells] + ["_"] * (10 - len(cells))
+
+
+def _build_sentence(rows: list[Row], text: str | None, source: str) -> Sentence | None:
+    words = [row for row in rows if row.cells[ID].isdigit()]
+    if not words:
+        if rows:
+            raise FormatError(f"{source}:{rows[0].line}: the sentence has no word. Add its rows.")
+        return None
+    for expected, row in enumerate(words, 1):
+        if int(row.cells[ID]) != expected:
+            raise FormatError(
+                f"{source}:{row.line}: expected word {expected} but found {row.cells[ID]}. "
+                "Number the words from 1, and put a blank line between sentences."
+            )
+
+    def column(index: int) -> list[str] | None:
+        values = ["" if row.cells[index] == "_" else row.cells[index] for row in words]
+        return values if any(values) else None
+
+    forms = [row.cells[FORM] for row in words]
+    coarse, morphs, heads = column(UPOS), column(FEATS), _read_heads(words, source)
+    universal = coarse is not None and UNIVERSAL_TAGS.issuperset(filter(None, coarse))
+    return Sentence(
+        # With a text line, the words are already those of running text.
+        words=forms if text else [plain_word(form) for form in forms],
+        tags=column(XPOS) or (None if universal else coarse),
+        pos=coarse if universal else None,
+        morphs=morphs if all(map(_FEATURES.fullmatch, filter(None, morphs or []))) else None,
+        lemmas=column(LEMMA),
+        heads=heads,
+        deps=column(DEPREL) if heads else None,
+        spaces=_read_spaces(rows, len(words), known=text is not None),
+        text=text,
+        origin=f"{source}:{words[0].line}",
+    )
+
+
+def _read_heads(words: list[Row], source: str) -> list[int] | None:
+    if all(row.cells[HEAD] == "_" for row in words):
+        return None
+    heads = []
+    for position, row in enumerate(words):
+        head = row.cells[HEAD]
+        if not (head.isascii() and head.isdigit() and len(head) < 10 and int(head) <= len(words)):
+            raise FormatError(
+                f"{source}:{row.line}: the head is {head[:20]!r}. "
+                f"Use a word's number, from 1 to {len(words)}, or 0 for the root."
+            )
+        heads.append(int(head) - 1 if int(head) else position)
+    reached_from = [-1] * len(heads)
+    for start in range(len(heads)):
+        word = start
+        while reached_from[word] < 0:
+            reached_from[word], word = start, heads[word]
+        if reached_from[word] == start and int(words[word].cells[HEAD]) != 0:
+            raise FormatError(
+                f"{source}:{words[word].line}: the heads lead in a circle from this word. "
+                "Make them lead to a word whose head is 0."
+            )
+    return heads
+
+
+def _read_spaces(rows: list[Row], word_count: int, known: bool) -> list[bool] | None:
+    spaces = [True] * word_count
+    for row in rows:
+        if "." in row.cells[ID]:
+            continue
+        first, _, last = row.cells[ID].partition("-")
+        joined = "SpaceAfter=No" in row.cells[MISC]
+        known = known or joined
+        for word in range(max(int(first), 1), min(int(last or first) + joined, word_count + 1)):
+            spaces[word - 1] = False
+    return spaces if known else None

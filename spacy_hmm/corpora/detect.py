@@ -1,0 +1,82 @@
+"""Recognising a corpus format by its first lines."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+
+from ..errors import FormatError
+from ..trees.brackets import COMMENT_MARKS
+from .conll import ROW_ID, read_conll
+from .penn import read_penn
+from .sentence import Sentence
+from .tagged import (
+    is_column_comment,
+    is_comment,
+    read_columns,
+    read_tagged,
+    split_columns,
+    split_pair,
+    split_tokens,
+)
+
+Reader = Callable[[Iterable[str], str], Iterator[Sentence]]
+
+_TREE_START = re.compile(r"\s*\(\s*[^\s()]*\s*(?:\(|[^\s()]+\s*\))")
+_CHARS_A_LINE = 2000
+
+
+def detect_format(lines: Sequence[str], source: str) -> Reader | None:
+    """Return the reader that most of `lines` suit, or None if they are all comments.
+
+    A vote, so that one bad row is reported by its format's reader, with its line.
+    """
+    content = [line[:_CHARS_A_LINE] for line in lines if line.strip()]
+    uncommented = [line for line in content if not line.lstrip().startswith(COMMENT_MARKS)]
+    rows = [line for line in content if not is_column_comment(line, line.split())]
+    if not rows:
+        return None
+    tokens = [token for line in content if not is_comment(line) for token in split_tokens(line)]
+
+    def share(items: list[str], suits: Callable[[str], object]) -> float:
+        return sum(bool(suits(item)) for item in items) / max(len(items), 1)
+
+    # In order of preference where two suit equally well.
+    votes: list[tuple[float, Reader]] = [
+        (share(rows, _is_conll_row), read_conll),
+        (share(tokens, partial(split_pair, separator="_")), partial(read_tagged, separator="_")),
+        (share(tokens, partial(split_pair, separator="/")), partial(read_tagged, separator="/")),
+        (0.99 * _looks_like_trees(uncommented), read_penn),
+    ]
+    for delimiter in "\t,;":
+        two_cells = share(rows, partial(_has_two_cells, delimiter=delimiter))
+        # "I_PRP left_VBD" has two cells as well.
+        weight = 0.98 if max(votes[1][0], votes[2][0]) <= 0.5 else 0.5
+        votes.append((weight * two_cells, partial(read_columns, delimiter=delimiter)))
+    best, reader = max(votes, key=lambda vote: vote[0])
+    if best < 0.45:
+        if any(_TREE_START.match(line) for line in uncommented):
+            return read_penn
+        number = next(n for n, line in enumerate(lines, 1) if line[:_CHARS_A_LINE] == rows[0])
+        raise FormatError(
+            f"{source}:{number}: {rows[0][:40]!r} starts no known corpus format. Use Penn "
+            "brackets, CoNLL-U, CoNLL-X, word_TAG, word/TAG, two columns or .spacy, and keep "
+            "other files out of a corpus folder."
+        )
+    return reader
+
+
+def _is_conll_row(line: str) -> bool:
+    cells = line.split()
+    return len(cells) > 2 and ROW_ID.fullmatch(cells[0]) is not None
+
+
+def _has_two_cells(line: str, delimiter: str) -> bool:
+    return len(split_columns(line, delimiter)) == 2 or not line.strip(delimiter + ' "')
+
+
+def _looks_like_trees(lines: list[str]) -> bool:
+    # In two columns, "(" can be the first word and even its tag, but a word comes next.
+    start = " ".join(lines[:3])
+    return _TREE_START.match(start) is not None and not (
+        lines[0].split() == ["(", "("] and not "".join(lines[1:2]).lstrip().startswith("(")
+    )

@@ -1,0 +1,42 @@
+"""Treebanks in Penn brackets."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+
+from ..errors import FormatError, SpacyHmmWarning
+from ..trees.brackets import read_brackets
+from ..trees.escapes import plain_word
+from ..trees.transforms import clean
+from .sentence import Sentence, check_length
+
+
+def read_penn(lines: Iterable[str], source: str) -> Iterator[Sentence]:
+    """Yield a sentence for each tree. One of markup or empty elements alone is no sentence."""
+    for line, written in read_brackets(lines, source):
+        origin = f"{source}:{line}"
+        for node in written.subtrees():
+            if node.is_preterminal:
+                node.children[0] = plain_word(node.children[0])
+            elif bare := next((child for child in node.children if isinstance(child, str)), None):
+                raise FormatError(
+                    f"{origin}: in this tree, the word {bare[:40]!r} under {node.label[:40]!r} has "
+                    "no tag of its own. Write each word as (TAG word), and check the brackets."
+                )
+            elif node.label and not node.children:
+                raise FormatError(
+                    f"{origin}: in this tree, ({node.label[:40]}) has a tag or a word but not "
+                    "both. Write each word as (TAG word), and a bracket as -LRB- or -RRB-."
+                )
+            elif not node.label and node is not written:
+                warnings.warn(
+                    f"{origin}: passed over a pair of brackets with no label inside this tree. "
+                    "Label it or remove it.",
+                    SpacyHmmWarning,
+                    stacklevel=2,
+                )
+        tree = clean(written)
+        if tree is None:
+            continue
+        sentence = Sentence.from_tree(tree, origin)
+        check_length(len(sentence.words), origin)
+        yield sentence

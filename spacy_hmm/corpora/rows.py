@@ -1,0 +1,41 @@
+"""What the formats with one word a line share."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from .sentence import check_length
+
+_QUOTED_CELL = re.compile(r'"((?:[^"]|"")+)"')
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def blocks(lines: Iterable[str], source: str) -> Iterator[list[tuple[int, str]]]:
+    """Yield each run of lines between blank ones, with their numbers."""
+    block: list[tuple[int, str]] = []
+    for number, line in enumerate(lines, 1):
+        if line.strip():
+            block.append((number, line))
+            check_length(len(block), f"{source}:{block[0][0]}")
+        elif block:
+            yield block
+            block = []
+    if block:
+        yield block
+
+
+def split_tabs(line: str) -> list[str]:
+    """Split at tabs, and undo the quoting that a spreadsheet gives a cell with , or " in it."""
+    cells = [cell.strip() for cell in line.split("\t")]
+    return [_unquote(cell) for cell in cells] if '"' in line else cells
+
+
+def _unquote(cell: str) -> str:
+    quoted = _QUOTED_CELL.fullmatch(cell)
+    if quoted and ('"' in quoted[1] or "," in quoted[1]):
+        return quoted[1].replace('""', '"')
+    return cell

@@ -1,0 +1,41 @@
+"""One annotated sentence, whatever file it came from."""
+
+from dataclasses import dataclass, field
+
+from ..errors import LimitError
+from ..trees.tree import Tree
+
+MAX_SENTENCE_WORDS = 100_000
+
+
+@dataclass
+class Sentence:
+    """A layer that the file lacks is None; a word that lacks a value has "" in its layer."""
+
+    words: list[str]
+    tags: list[str] | None = None
+    pos: list[str] | None = None
+    morphs: list[str] | None = None
+    lemmas: list[str] | None = None
+    heads: list[int] | None = None  # From 0; a root is its own head.
+    deps: list[str] | None = None
+    spaces: list[bool] | None = None
+    text: str | None = None
+    tree: Tree | None = None  # Cleaned, under ROOT.
+    origin: str = field(default="", compare=False)  # "file:line", for messages.
+
+    @classmethod
+    def from_tree(cls, tree: Tree, origin: str = "") -> "Sentence":
+        pairs = tree.tagged()
+        return cls([word for word, _ in pairs], [tag for _, tag in pairs], tree=tree, origin=origin)
+
+    def tagged(self) -> list[tuple[str, str]]:
+        return list(zip(self.words, self.tags or [""] * len(self.words), strict=True))
+
+
+def check_length(word_count: int, origin: str) -> None:
+    if word_count > MAX_SENTENCE_WORDS:
+        raise LimitError(
+            f"{origin}: the sentence has more than {MAX_SENTENCE_WORDS:,} words. "
+            "Mark where its sentences end."
+        )

@@ -1,0 +1,99 @@
+"""Tagged text: a sentence a line as word_TAG or word/TAG, or a word and its tag a line."""
+
+import csv
+from collections.abc import Iterable, Iterator
+
+from ..errors import FormatError
+from ..trees.escapes import plain_word
+from .rows import blocks, split_tabs
+from .sentence import Sentence, check_length
+
+# Header rows, in lower case. Nobody tags the word "token" as "pos".
+_WORD_HEADINGS = frozenset({"word", "words", "token", "tokens", "form", "text"})
+_TAG_HEADINGS = frozenset({"tag", "tags", "pos", "xpos", "upos", "pos_tag", "postag", "label"})
+
+
+def split_pair(token: str, separator: str) -> tuple[str, str] | None:
+    """Split at the last separator, or return None if that leaves no word or no tag."""
+    word, _, tag = token.rpartition(separator)
+    return (word, tag) if word and tag else None
+
+
+def split_tokens(line: str) -> list[str]:
+    # A no-break space can be part of a word.
+    return [token.strip() for token in line.replace("\t", " ").split(" ") if token.strip()]
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("# ", "## ", "###")) or not line.strip("# \t")
+
+
+def read_tagged(lines: Iterable[str], source: str, separator: str) -> Iterator[Sentence]:
+    for number, line in enumerate(lines, 1):
+        if is_comment(line) or not line.strip():
+            continue
+        origin, pairs = f"{source}:{number}", []
+        for token in split_tokens(line):
+            # A word with no-break spaces in it has one separator; words joined by them have more.
+            parts = [split_pair(part, separator) for part in token.split()]
+            if not all(parts):
+                parts = [split_pair(token, separator)]
+            if not all(parts):
+                raise FormatError(
+                    f"{origin}: {token[:40]!r} lacks a word or a tag. "
+                    f"Write every token as word{separator}TAG."
+                )
+            pairs += [part for part in parts if part]
+        yield _sentence(pairs, origin)
+
+
+def split_columns(line: str, delimiter: str) -> list[str]:
+    """Split a row. The delimiter "," or ";" means CSV; any other, tabs or else spaces."""
+    if delimiter in ",;":
+        try:
+            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
+        except csv.Error:
+            return [line]
+    else:
+        cells = split_tabs(line) if "\t" in line.strip() else line.split()
+    return [cell for cell in cells if cell]
+
+
+def read_columns(lines: Iterable[str], source: str, delimiter: str) -> Iterator[Sentence]:
+    if delimiter in ",;":  # A spreadsheet writes an empty row as delimiters alone.
+        lines = (line if line.strip(delimiter + ' "') else "" for line in lines)
+    at_start = True
+    for block in blocks(lines, source):
+        pairs: list[tuple[str, str]] = []
+        for number, line in block:
+            cells = split_columns(line, delimiter)
+            if is_column_comment(line, cells) or (at_start and _is_header(cells)):
+                continue
+            at_start = False
+            if len(cells) != 2:
+                raise FormatError(
+                    f"{source}:{number}: the row has {len(cells)} columns. Give it a word and a "
+                    "tag, with a tab between them if the word has a space."
+                )
+            pairs.append((cells[0], cells[1]))
+        if pairs:
+            yield _sentence(pairs, f"{source}:{block[0][0]}")
+
+
+def is_column_comment(line: str, cells: list[str]) -> bool:
+    """A "#" is also a word, so a row of two cells is a comment only if the second is no tag."""
+    if len(cells) == 2 and cells[0].startswith("#"):
+        return cells[0] == "#" and "\t" not in line and len(cells[1]) > 4 and not cells[1].isupper()
+    return line.lstrip().startswith("#")
+
+
+def _is_header(cells: list[str]) -> bool:
+    return (
+        len(cells) == 2 and cells[0].lower() in _WORD_HEADINGS and cells[1].lower() in _TAG_HEADINGS
+    )
+
+
+def _sentence(pairs: list[tuple[str, str]], origin: str) -> Sentence:
+    check_length(len(pairs), origin)
+    words = [plain_word(word) for word, _ in pairs]
+    return Sentence(words, [tag for _, tag in pairs], origin=origin)

@@ -1,0 +1,1 @@
+"""Grammars and chart parsers, free of spaCy."""

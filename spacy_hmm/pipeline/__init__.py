@@ -1,0 +1,1 @@
+"""Adapters between the algorithms and spaCy."""

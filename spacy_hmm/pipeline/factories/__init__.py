@@ -1,0 +1,1 @@
+"""Entry points. spaCy imports these in every process, so each loads its component late."""

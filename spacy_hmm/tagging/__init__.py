@@ -1,0 +1,1 @@
+"""HMM, Brill and constraint taggers, free of spaCy."""

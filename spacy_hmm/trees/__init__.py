@@ -1,0 +1,1 @@
+"""Trees, their bracket notation, transforms, heads and dependencies."""

@@ -1,0 +1,73 @@
+"""Reading Penn brackets."""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+
+from ..errors import FormatError, LimitError, SpacyHmmWarning
+from .escapes import unescape_brackets
+from .tree import Tree
+
+MAX_DEPTH = 500
+MAX_NODES = 1_000_000
+ROOT_LABELS = frozenset({"", "ROOT", "TOP", "VROOT"})
+COMMENT_MARKS = ("#", "*", "%", ";", "//", "<")
+
+# A no-break space separates like any other, except inside a word.
+_TOKEN = re.compile(r"\(\s*([^\s()]*)|(\))|([^\s()]+(?:[\xa0\u202f][^\s()]+)*)")
+
+
+def read_brackets(
+    lines: Iterable[str], source: str, max_depth: int | None = MAX_DEPTH
+) -> Iterator[tuple[int, Tree]]:
+    """Yield each tree as written, with the number of its first line."""
+    open_nodes: list[Tree] = []
+    first_line = node_count = 0
+    for number, line in enumerate(lines, 1):
+        for token in _TOKEN.finditer(line):
+            label, closing, word = token.groups()
+            if label is not None:
+                node = Tree(label)
+                if not open_nodes:
+                    first_line, node_count = number, 0
+                elif token.start() == 0 and label in ROOT_LABELS and open_nodes[0].children:
+                    raise _never_closes(source, first_line, len(open_nodes))
+                else:
+                    open_nodes[-1].children.append(node)
+                open_nodes.append(node)
+                node_count += 1
+                if max_depth and (len(open_nodes) > max_depth or node_count > MAX_NODES):
+                    raise LimitError(
+                        f"{source}:{first_line}: the tree has more than {max_depth} levels or "
+                        f"{MAX_NODES:,} nodes. Check that it closes, or split it."
+                    )
+            elif closing and open_nodes:
+                node = open_nodes.pop()
+                if not open_nodes:
+                    yield first_line, node
+            elif closing:
+                warnings.warn(
+                    f"{source}:{number}: passed over a ')' that closes nothing. Remove it.",
+                    SpacyHmmWarning,
+                    stacklevel=2,
+                )
+            elif open_nodes and (open_nodes[-1].label or open_nodes[-1].children):
+                open_nodes[-1].children.append(unescape_brackets(word))
+            elif open_nodes:
+                open_nodes[-1].label = word  # The label is on the line after its bracket.
+            elif word.startswith(COMMENT_MARKS):
+                break
+            else:
+                raise FormatError(
+                    f"{source}:{number}: {word[:40]!r} stands outside any tree. "
+                    "Check the brackets before it, or start a comment with '#'."
+                )
+    if open_nodes:
+        raise _never_closes(source, first_line, len(open_nodes))
+
+
+def _never_closes(source: str, line: int, missing: int) -> FormatError:
+    return FormatError(
+        f"{source}:{line}: the tree that starts here never closes. Add the missing ')' "
+        f"({missing} in all), and write a bracket that is a word as -LRB- or -RRB-."
+    )

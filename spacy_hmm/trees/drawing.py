@@ -1,0 +1,101 @@
+"""Drawing a tree for a terminal or as SVG."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from ..errors import LimitError
+from .tree import Tree
+
+MAX_SVG_DEPTH = 150  # svgling recurses.
+_GAP = 2
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def _printable(text: str) -> str:
+    """Control characters would steer a terminal, and XML forbids them."""
+    return _CONTROL.sub("\ufffd", text)
+
+
+def _width(text: str) -> int:
+    return sum(
+        0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
+        for char in text
+    )
+
+
+class _OpenNode(NamedTuple):
+    label: str
+    left: int
+    child_centres: list[int]
+
+
+def draw_text(tree: Tree) -> str:
+    """Draw top down: each node gets the columns of its words, and stands over their middle."""
+    rows: list[list[tuple[int, str]]] = []  # (column, text), left to right
+    open_nodes = [_OpenNode("", 0, [])]
+    right = 0
+
+    def place(row: int, column: int, text: str) -> None:
+        rows.extend([] for _ in range(row + 1 - len(rows)))
+        rows[row].append((column, text))
+
+    for item in tree.walk():
+        if isinstance(item, Tree):
+            open_nodes.append(_OpenNode(_printable(item.label), right, []))
+            continue
+        label, left, centres = (
+            open_nodes.pop() if item is None else _OpenNode(_printable(item), right, [])
+        )
+        row = 2 * (len(open_nodes) - 1)
+        if centres:
+            centre = (centres[0] + centres[-1]) // 2
+            place(row + 1, centres[0], _branches(centres, centre))
+        else:
+            # Leave room for the labels that will stand directly above.
+            above = [node.label for node in open_nodes[-4:] if node.left == left]
+            centre = left + (max(map(_width, [label, *above]), default=1) - 1) // 2
+        column = max(left, centre - (_width(label) - 1) // 2)
+        place(row, column, label)
+        right = max(right, column + _width(label) + _GAP, centre + 1 + _GAP)
+        open_nodes[-1].child_centres.append(max(centre, left))
+    return "\n".join(_render(row) for row in rows)
+
+
+def _branches(centres: list[int], parent: int) -> str:
+    if len(centres) == 1:
+        return "│"
+    line = ["─"] * (centres[-1] - centres[0] + 1)
+    for centre in centres:
+        line[centre - centres[0]] = "┬"
+    line[0], line[-1] = "┌", "┐"
+    line[parent - centres[0]] = "┼" if parent in centres else "┴"
+    return "".join(line)
+
+
+def _render(row: list[tuple[int, str]]) -> str:
+    parts, position = [], 0
+    for column, text in row:
+        parts.append(" " * (column - position) + text)
+        position = max(position, column) + _width(text)
+    return "".join(parts)
+
+
+def draw_svg(tree: Tree) -> str:
+    import svgling
+
+    open_nodes: list[list[object]] = [[]]
+    for item in tree.walk():
+        if item is None:
+            node = tuple(open_nodes.pop())
+            open_nodes[-1].append(node)
+        elif isinstance(item, str):
+            open_nodes[-1].append(_printable(item))
+        elif len(open_nodes) > MAX_SVG_DEPTH:
+            raise LimitError(
+                f"The tree is more than {MAX_SVG_DEPTH} levels deep, too deep for SVG. "
+                "Use pretty() or str()."
+            )
+        else:
+            open_nodes.append([_printable(item.label)])
+    return str(svgling.draw_tree(open_nodes[0][0]).get_svg().tostring())

@@ -1,0 +1,116 @@
+"""The tree that every parser returns. Nothing here recurses, so depth is no limit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ..errors import FormatError
+from .escapes import escape_label, escape_word
+
+ROOT = "ROOT"
+
+
+class Tree:
+    """A labelled node. Its children are trees or words; a tagged word is `Tree(tag, [word])`."""
+
+    __slots__ = ("children", "label")
+
+    def __init__(self, label: str, children: Iterable[Tree | str] = ()) -> None:
+        self.label = label
+        self.children: list[Any] = list(children)
+
+    @classmethod
+    def from_string(cls, text: str) -> Tree:
+        """Read one tree in Penn brackets, as written but for `-LRB-` and the like in words."""
+        from .brackets import read_brackets
+
+        trees = [tree for _, tree in read_brackets(text.split("\n"), "<string>", max_depth=None)]
+        if len(trees) != 1:
+            raise FormatError(f"<string>: found {len(trees)} trees. Give exactly one.")
+        return trees[0]
+
+    @property
+    def is_preterminal(self) -> bool:
+        return len(self.children) == 1 and isinstance(self.children[0], str)
+
+    def walk(self) -> Iterator[Tree | str | None]:
+        """Yield nodes and words in pre-order, and None where a node closes."""
+        pending: list[Tree | str | None] = [self]
+        while pending:
+            item = pending.pop()
+            yield item
+            if isinstance(item, Tree):
+                pending.append(None)
+                pending.extend(reversed(item.children))
+
+    def subtrees(self) -> Iterator[Tree]:
+        """Yield this node and all below it, in pre-order."""
+        return (item for item in self.walk() if isinstance(item, Tree))
+
+    def leaves(self) -> list[str]:
+        return [item for item in self.walk() if isinstance(item, str)]
+
+    def tagged(self) -> list[tuple[str, str]]:
+        """Return each word with the label directly above it."""
+        pairs, labels = [], []
+        for item in self.walk():
+            if item is None:
+                labels.pop()
+            elif isinstance(item, str):
+                pairs.append((item, labels[-1]))
+            else:
+                labels.append(item.label)
+        return pairs
+
+    def pretty(self) -> str:
+        """Draw the tree for a terminal."""
+        from .drawing import draw_text
+
+        return draw_text(self)
+
+    def to_svg(self) -> str:
+        from .drawing import draw_svg
+
+        return draw_svg(self)
+
+    def to_nltk(self) -> Any:
+        """Return an `nltk.Tree` with the same labels and words. Needs NLTK."""
+        from nltk import Tree as NltkTree
+
+        open_nodes = [NltkTree("", [])]
+        for item in self.walk():
+            if item is None:
+                open_nodes.pop()
+            elif isinstance(item, str):
+                open_nodes[-1].append(item)
+            else:
+                open_nodes[-1].append(NltkTree(item.label, []))
+                open_nodes.append(open_nodes[-1][-1])
+        return open_nodes[0][0]
+
+    def _repr_svg_(self) -> str:
+        return self.to_svg()
+
+    def __str__(self) -> str:
+        parts = []
+        for item in self.walk():
+            if item is None:
+                parts.append(")")
+            elif isinstance(item, str):
+                parts.append(" " + escape_word(item))
+            else:
+                parts.append(" (" + escape_label(item.label) + ("" if item.children else " "))
+        return "".join(parts)[1:]
+
+    def __repr__(self) -> str:
+        return f"Tree.from_string({str(self)!r})"
+
+    def _flatten(self) -> tuple[tuple[str] | str | None, ...]:
+        return tuple((item.label,) if isinstance(item, Tree) else item for item in self.walk())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tree) and self._flatten() == other._flatten()
+
+    def __hash__(self) -> int:
+        return hash(self._flatten())
