@@ -58,7 +58,7 @@ def words_per_second(nlp: Language, sentences: Sequence[Sentence]) -> float:
 
 @cache
 def default_tagger() -> Language:
-    """spaCy's `tagger` at its default settings: the peer for speed, which training does not alter."""
+    """Return the peer for speed: spaCy's default `tagger`, which is as fast untrained."""
     nlp = spacy.blank("en")
     tagger = nlp.add_pipe("tagger")
     for number in range(50):

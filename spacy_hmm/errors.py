@@ -32,7 +32,7 @@ class DataError(SpacyHmmError, ValueError):
     """Examples or Docs lack the annotation that a step needs."""
 
 
-class NonConstituentException(SpacyHmmError):  # noqa: N818 (benepar's name)
+class NonConstituentException(SpacyHmmError):
     """A span is not a constituent of its sentence's tree."""
 
 

@@ -1,12 +1,15 @@
 """Tagged text: a sentence a line as word_TAG or word/TAG, or a word and its tag a line."""
 
 import csv
+import warnings
 from collections.abc import Iterable, Iterator
 
-from ..errors import FormatError
+from ..errors import FormatError, SpacyHmmWarning
 from ..trees.escapes import plain_word
 from .rows import blocks, split_tabs
 from .sentence import Sentence, check_length
+
+TOKENS_PER_BROKEN_ONE = 1000
 
 # Header rows, in lower case. Nobody tags the word "token" as "pos".
 _WORD_HEADINGS = frozenset({"word", "words", "token", "tokens", "form", "text"})
@@ -29,22 +32,37 @@ def is_comment(line: str) -> bool:
 
 
 def read_tagged(lines: Iterable[str], source: str, separator: str) -> Iterator[Sentence]:
+    """Automatic taggers leave the odd broken token, so a rare one gives a warning, not an error."""
+    token_count = broken_count = 0
+    first_broken = ""
     for number, line in enumerate(lines, 1):
-        if is_comment(line) or not line.strip():
+        if is_comment(line):
             continue
         origin, pairs = f"{source}:{number}", []
         for token in split_tokens(line):
+            token_count += 1
             # A word with no-break spaces in it has one separator; words joined by them have more.
             parts = [split_pair(part, separator) for part in token.split()]
             if not all(parts):
                 parts = [split_pair(token, separator)]
-            if not all(parts):
-                raise FormatError(
-                    f"{origin}: {token[:40]!r} lacks a word or a tag. "
-                    f"Write every token as word{separator}TAG."
-                )
-            pairs += [part for part in parts if part]
-        yield _sentence(pairs, origin)
+            if all(parts):
+                pairs += [part for part in parts if part]
+                continue
+            broken_count += 1
+            problem = f"{origin}: {token[:40]!r} lacks a word or a tag."
+            if broken_count * TOKENS_PER_BROKEN_ONE > token_count:
+                raise FormatError(f"{problem} Write every token as word{separator}TAG.")
+            first_broken = first_broken or problem
+            pairs.append((token, ""))
+        if pairs:
+            yield _sentence(pairs, origin)
+    if broken_count:
+        warnings.warn(
+            f"{first_broken} Such tokens ({broken_count} in all) were read as words with no tag. "
+            f"Write every token as word{separator}TAG.",
+            SpacyHmmWarning,
+            stacklevel=2,
+        )
 
 
 def split_columns(line: str, delimiter: str) -> list[str]:

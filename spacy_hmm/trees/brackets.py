@@ -13,8 +13,8 @@ MAX_NODES = 1_000_000
 ROOT_LABELS = frozenset({"", "ROOT", "TOP", "VROOT"})
 COMMENT_MARKS = ("#", "*", "%", ";", "//", "<")
 
-# A no-break space separates like any other, except inside a word.
-_TOKEN = re.compile(r"\(\s*([^\s()]*)|(\))|([^\s()]+(?:[\xa0\u202f][^\s()]+)*)")
+# A no-break or thin space separates like any other, except inside a word.
+_TOKEN = re.compile(r"\(\s*([^\s()]*)|(\))|([^\s()]+(?:[\xa0\u2000-\u200a\u202f][^\s()]+)*)")
 
 
 def read_brackets(

@@ -1,0 +1,1 @@
+"""The recipe for the bundled English models. Run `python -m examples.english --data DIR`."""
