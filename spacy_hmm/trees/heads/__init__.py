@@ -1,0 +1,1 @@
+"""Dependencies from phrase structure, by head rules written as text."""
