@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from spacy_hmm.errors import DataError
-from spacy_hmm.evaluation.counts import Counts, ratio
+from spacy_hmm.evaluation.counts import Counts, ratio, sum_counts, tabulate
 from spacy_hmm.trees.tree import Tree
 
 Bracket = tuple[int, int, str]
@@ -105,13 +105,6 @@ class SentenceCounts(Counts):
         return self.matched == self.gold == self.predicted
 
 
-def sum_counts(parts: Iterable[Counts]) -> Counts:
-    total = Counts()
-    for part in parts:
-        total.add(part)
-    return total
-
-
 def summarise(sentences: Sequence[SentenceCounts]) -> dict[str, float]:
     """Return the figures of one block of evalb's summary, as fractions."""
     count = len(sentences)
@@ -185,11 +178,10 @@ class BracketScores(Counts):
         return {name: sentences for name, sentences in bands.items() if sentences}
 
     def to_dict(self) -> dict[str, Any]:
-        labels = sorted(self.by_label.items(), key=lambda item: (-item[1].gold, item[0]))
         return {
             "all": summarise(self.sentences),
             "up_to_40": summarise([s for s in self.sentences if s.length <= LENGTH_CUTOFF]),
-            "by_label": {label: counts.to_dict() for label, counts in labels},
+            "by_label": tabulate(self.by_label),
             "by_length": {name: summarise(band) for name, band in self.by_length().items()},
         }
 

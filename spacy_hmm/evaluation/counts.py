@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 
@@ -43,3 +44,22 @@ class Counts:
             "gold": self.gold,
             "predicted": self.predicted,
         }
+
+
+def sum_counts(parts: Iterable[Counts]) -> Counts:
+    total = Counts()
+    for part in parts:
+        total.add(part)
+    return total
+
+
+def tabulate(by_label: Mapping[str, Counts]) -> dict[str, dict[str, float]]:
+    """Return each label's figures, with the label commonest in the gold data first."""
+    labels = sorted(by_label, key=lambda label: (-by_label[label].gold, label))
+    return {label: by_label[label].to_dict() for label in labels}
+
+
+def foreign_share(by_label: Collection[Counts]) -> float:
+    """Return the share of predictions whose label the gold data never uses."""
+    foreign = sum(counts.predicted for counts in by_label if not counts.gold)
+    return ratio(foreign, sum_counts(by_label).predicted)

@@ -1,0 +1,69 @@
+"""Running a pipeline over text of any length in constant memory."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from textwrap import shorten
+from typing import IO
+
+import numpy as np
+from spacy.attrs import SENT_START
+from spacy.language import Language
+from spacy.tokens import Doc, Span
+
+from spacy_hmm.cli.console import progress, tell
+from spacy_hmm.cli.passages import read_batches
+from spacy_hmm.corpora import Sentence
+from spacy_hmm.pipeline.constituents import FAILURES
+from spacy_hmm.pipeline.corpus import doc_to_sentences
+from spacy_hmm.pipeline.sentences import sentence_bounds
+
+# A memory zone forgets new words, but also turns off the tokenizer's cache. So the first
+# words, which include the common ones, are kept.
+KEPT_WORDS = 30_000
+LISTED_FAILURES = 10
+
+
+def annotate_stream(
+    nlp: Language, stream: IO[bytes], source: str, tokenized: bool
+) -> Iterator[Sentence]:
+    """Yield the stream's sentences, flushing standard output before each wait for more."""
+    room = len(nlp.vocab) + KEPT_WORDS
+    failures = 0
+    # On a terminal the output shows the progress, and a bar would break into it.
+    with progress("Annotating", " words", hidden=sys.stdout.isatty()) as bar:
+        for batch in read_batches(stream, source, by_line=tokenized):
+            sentences: list[Sentence] = []
+            with nlp.memory_zone() if len(nlp.vocab) > room else nullcontext():
+                texts = [one_sentence(nlp, line.split()) for line in batch] if tokenized else batch
+                for doc in nlp.pipe(texts):
+                    _mark_sentences(doc)
+                    sentences += doc_to_sentences(doc, source)
+                    for span in doc.spans.get(FAILURES, ()):
+                        failures += 1
+                        if failures <= LISTED_FAILURES:
+                            tell("Warning", _describe_failure(nlp, span))
+                    bar.update(len(doc))
+            yield from sentences
+            sys.stdout.flush()
+    if failures > LISTED_FAILURES:
+        tell("Warning", f"{failures:,} sentences in all have a partial tree.")
+
+
+def one_sentence(nlp: Language, words: Sequence[str]) -> Doc:
+    """Return a Doc that no component will tokenise or split again."""
+    return Doc(nlp.vocab, words=list(words), sent_starts=[i == 0 for i in range(len(words))])
+
+
+def _mark_sentences(doc: Doc) -> None:
+    """Taggers write no boundaries, but the output needs the ones that they worked with."""
+    if not doc.has_annotation("SENT_START", require_complete=True):
+        starts = np.full(len(doc), -1)
+        starts[[start for start, _ in sentence_bounds(doc)]] = 1
+        doc.from_array([SENT_START], starts.astype(np.uint64))
+
+
+def _describe_failure(nlp: Language, span: Span) -> str:
+    return f"partial tree ({span.label_}) for {shorten(span.text, 60, placeholder='…')!r}."

@@ -1,0 +1,82 @@
+"""`spacy-hmm tag` and `spacy-hmm parse`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Annotated
+
+import typer
+
+from spacy_hmm.cli import models
+from spacy_hmm.cli.inputs import ATTRS, STANDARD_STREAM, STDIN_NAME, Attr, select_attr
+from spacy_hmm.corpora.writers import FORMATS, write_sentences
+from spacy_hmm.errors import check_choice
+from spacy_hmm.files import open_binary
+
+TAG_FORMATS = ("tagged", "underscore", "columns", "conllu", "conllx", "jsonl")
+PARSE_FORMATS = ("brackets", "tree", "svg", *TAG_FORMATS)
+
+TextFile = Annotated[
+    str, typer.Argument(metavar="[FILE]", help="Plain text.", show_default="standard input")
+]
+Model = Annotated[
+    str | None,
+    typer.Option("--model", metavar="MODEL", help=models.MODEL_HELP, show_default="English"),
+]
+Tokenized = Annotated[
+    bool, typer.Option("--tokenized", help="Each line is a sentence, with spaces between tokens.")
+]
+
+
+def tag(
+    file: TextFile = STANDARD_STREAM,
+    model: Model = None,
+    format: Annotated[str, typer.Option(metavar="NAME", help=", ".join(TAG_FORMATS))] = "tagged",
+    tokenized: Tokenized = False,
+    attr: Attr = "tag",
+) -> None:
+    """Tag text, from a file or standard input to standard output."""
+    check_choice("--format", format, TAG_FORMATS)
+    check_choice("--attr", attr, ATTRS)
+    with _open(file) as (stream, source):
+        from spacy_hmm.cli.streaming import annotate_stream
+
+        nlp = models.load_pipeline(model, models.TAGGERS)
+        sentences = annotate_stream(nlp, stream, source, tokenized)
+        write_sentences(select_attr(sentences, attr), sys.stdout.buffer, format)
+
+
+def parse(
+    file: TextFile = STANDARD_STREAM,
+    model: Model = None,
+    format: Annotated[
+        str, typer.Option(metavar="NAME", help=", ".join(PARSE_FORMATS))
+    ] = "brackets",
+    tokenized: Tokenized = False,
+    grammar: Annotated[
+        str | None,
+        typer.Option("--grammar", metavar="GRAMMAR", help="A grammar file, or a bundled name."),
+    ] = None,
+    terminals: Annotated[
+        str | None,
+        typer.Option(metavar="words|tags", help="What GRAMMAR is over.", show_default="detected"),
+    ] = None,
+) -> None:
+    """Parse text, from a file or standard input to standard output."""
+    check_choice("--format", format, PARSE_FORMATS)
+    with _open(file) as (stream, source):
+        from spacy_hmm.cli.parsers import load_parser
+        from spacy_hmm.cli.streaming import annotate_stream
+
+        nlp = load_parser(model, grammar, terminals, with_heads="heads" in FORMATS[format].layers)
+        sentences = annotate_stream(nlp, stream, source, tokenized)
+        write_sentences(sentences, sys.stdout.buffer, format)
+
+
+@contextmanager
+def _open(file: str) -> Iterator[tuple[IO[bytes], str]]:
+    if file == STANDARD_STREAM:
+        yield sys.stdin.buffer, STDIN_NAME
+    else:
+        with open_binary(file) as stream:
+            yield stream, file

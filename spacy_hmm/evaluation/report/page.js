@@ -1,0 +1,118 @@
+// Corpus text only ever enters the page as text nodes, never as markup.
+const data = JSON.parse(document.getElementById("data").textContent);
+
+function element(name, className, children = []) {
+  const node = document.createElement(name);
+  if (className) node.className = className;
+  for (const child of children) node.append(child);
+  return node;
+}
+
+function setUpHeatmaps() {
+  const tabs = document.querySelectorAll("#confusion .tabs button");
+  const maps = document.querySelectorAll(".heatmap");
+  const panel = document.getElementById("cell-examples");
+  const hint = panel.firstElementChild;
+  const clear = () => {
+    document.querySelector(".heatmap .chosen")?.classList.remove("chosen");
+    panel.replaceChildren(hint);
+  };
+  tabs.forEach((tab, chosen) => tab.addEventListener("click", () => {
+    tabs.forEach((other, index) => other.setAttribute("aria-pressed", index === chosen));
+    maps.forEach((map, index) => { map.hidden = index !== chosen; });
+    clear();
+  }));
+  maps.forEach((map, system) => map.addEventListener("click", (event) => {
+    const button = event.target.closest("button");
+    if (!button) return;
+    clear();
+    button.classList.add("chosen");
+    const cell = button.parentElement;
+    const examples = data.cells[system][cell.parentElement.sectionRowIndex][cell.cellIndex - 1];
+    const items = examples.map(([before, word, after, gold, predicted, number]) => element("li", "", [
+      `${before} `, element("mark", "", [word]), ` ${after}`,
+      element("small", "", [`Sentence ${number} · gold ${gold} · predicted ${predicted}`]),
+    ]));
+    const sampled = examples.length < Number(button.dataset.count);
+    panel.replaceChildren(
+      element("h3", "", [button.title]),
+      element("p", "hint", sampled ? [`${examples.length} of them, chosen at random`] : []),
+      element("ol", "", items),
+    );
+    panel.scrollTop = 0;
+    panel.scrollIntoView({ block: "nearest" });
+  }));
+}
+
+function showRows(sentence, systems, numbered) {
+  const [gold, ...rows] = sentence.rows;
+  const columns = sentence.words.map((word, index) => {
+    const isWrong = (row) => gold[index] !== "" && row[index] !== gold[index];
+    return element("div", rows.some(isWrong) ? "column differs" : "column", [
+      element("b", "", numbered ? [word, element("sub", "", [index + 1])] : [word]),
+      ...sentence.rows.map((row) => element("span", isWrong(row) ? "wrong" : "", [row[index] || "_"])),
+    ]);
+  });
+  const names = ["", "Gold", ...systems].map((name) => Object.assign(element("span", "", [name]), { title: name }));
+  return element("div", "interlinear", [element("div", "column", names), element("div", "words", columns)]);
+}
+
+function showTrees(sentence, systems) {
+  const figure = (name, remark, tree) => element("figure", "", [
+    element("figcaption", "", [name, element("small", "", [remark])]),
+    element("div", "scroll", [tree]),
+  ]);
+  const markMissed = (index) => {
+    const names = systems.filter((_, system) => sentence.parses[system].missed.includes(index));
+    return names.length ? { name: "missed", reason: `Missed by ${names.join(", ")}` } : null;
+  };
+  const gold = drawTree(sentence.words, sentence.tags, sentence.spans, markMissed, () => null);
+  const parses = sentence.parses.map(({ tags, spans, wrong, missed }, system) => {
+    const markSpan = (i) => wrong.includes(i) ? { name: "wrong", reason: "Not in the gold tree" } : null;
+    const markTag = (i) => tags[i] === sentence.tags[i] ? null : { name: "wrong", reason: `Gold: ${sentence.tags[i]}` };
+    const tree = drawTree(sentence.words, tags, spans, markSpan, markTag);
+    return figure(systems[system], `${wrong.length} wrong, ${missed.length} missed`, tree);
+  });
+  return element("div", "trees", [figure("Gold", "", gold), ...parses]);
+}
+
+// What a search can find: words, tags and labels.
+function searchTerms(sentence) {
+  const labels = sentence.rows?.flat().map((cell) => cell.split(" → ")[0])
+    ?? [sentence, ...sentence.parses].flatMap(({ tags, spans }) => [...tags, ...spans.map((span) => span[2])]);
+  return [...sentence.words, ...labels].map((term) => term.toLowerCase());
+}
+
+function setUpBrowser(key, pageSize, show) {
+  if (!data[key]?.total) return;
+  const { systems, sentences } = data[key];
+  const find = (selector) => document.querySelector(`#${key} ${selector}`);
+  let listed = sentences;
+  let first = 0;
+  const draw = () => {
+    const page = listed.slice(first, first + pageSize);
+    find(".items").replaceChildren(...page.map((sentence) =>
+      element("article", "", [element("h3", "", [`Sentence ${sentence.number}`]), show(sentence, systems)])));
+    find(".position").textContent = page.length ? `${first + 1}–${first + page.length} of ${listed.length}` : "No match";
+    find(".previous").disabled = first === 0;
+    find(".next").disabled = first + pageSize >= listed.length;
+  };
+  const select = () => {
+    const wanted = find("input").value.toLowerCase().split(/\s+/).filter(Boolean);
+    const direction = { corpus: 0, short: 1, long: -1 }[find("select").value];
+    listed = sentences.filter((sentence) => wanted.every((term) => searchTerms(sentence).includes(term)));
+    listed.sort((a, b) => direction * (a.words.length - b.words.length));
+    first = 0;
+    draw();
+  };
+  find("input").addEventListener("input", select);
+  find("select").addEventListener("change", select);
+  find(".previous").addEventListener("click", () => { first -= pageSize; draw(); });
+  find(".next").addEventListener("click", () => { first += pageSize; draw(); });
+  select();
+}
+
+if (data.cells.length) setUpHeatmaps();
+setUpBrowser("tags", 5, (sentence, systems) => showRows(sentence, systems, false));
+setUpBrowser("arcs", 5, (sentence, systems) => showRows(sentence, systems, true));
+setUpBrowser("trees", 3, showTrees);
