@@ -81,7 +81,9 @@ def decode_lines(stream: IO[bytes], source: str) -> Iterator[str]:
         yield line
 
 
-def decode_pieces(stream: IO[bytes], source: str, size: int = MAX_LINE_CHARS) -> Iterator[str]:
+def decode_pieces(
+    stream: IO[bytes], source: str, size: int = MAX_LINE_CHARS, *, allow_nul: bool = False
+) -> Iterator[str]:
     """Stream lines with their "\\n"; one of more than `size` characters comes in several pieces.
 
     Takes gzip; UTF-8, UTF-16 and UTF-32; and LF, CRLF or CR. A line that is not UTF-8 is
@@ -91,7 +93,7 @@ def decode_pieces(stream: IO[bytes], source: str, size: int = MAX_LINE_CHARS) ->
     try:
         with _open_text(stream) as text:
             while piece := text.readline(size):
-                if "\0" in piece:
+                if "\0" in piece and not allow_nul:
                     raise FormatError(
                         f"{source}:{number}: this is binary data, not text. "
                         "Save it as plain UTF-8 text, or compress it with gzip."

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from spacy_hmm.corpora import Sentence
 from spacy_hmm.trees.spans import LabelledSpan, tree_from_spans, tree_spans
+from spacy_hmm.trees.transforms import WRAPPER_LABELS
 
 _RENAMED_TAGS = {"-LSB-": "-LRB-", "-RSB-": "-RRB-", "GW": "XX"}
 _RENAMED_PHRASES = {"NX": "NML"}
@@ -33,7 +34,11 @@ def to_convention(sentence: Sentence, usual_tags: Mapping[str, str] | None = Non
     _pair_quotes(sentence.words, tags)
     spans: list[LabelledSpan] = []
     if sentence.tree is not None:
-        spans = [(a, b, _RENAMED_PHRASES.get(x, x)) for a, b, x in tree_spans(sentence.tree)]
+        spans = [
+            (start, end, _RENAMED_PHRASES.get(label, label))
+            for start, end, label in tree_spans(sentence.tree)
+            if label not in WRAPPER_LABELS  # CRAFT has CIT inside sentences too.
+        ]
     parents = [""] * len(tags)
     for start, end, label in spans:
         parents[start:end] = [label] * (end - start)

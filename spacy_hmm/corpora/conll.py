@@ -5,6 +5,9 @@ from collections.abc import Iterable, Iterator
 
 from ..errors import FormatError
 from ..trees.escapes import plain_word
+from ..trees.spans import tree_from_spans, tree_spans
+from ..trees.tree import Tree
+from .penn import read_penn
 from .rows import Row, blocks, split_tabs
 from .sentence import Sentence
 
@@ -16,18 +19,23 @@ ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
 ROW_ID = re.compile(r"([0-9]{1,9})(?:([-.])([0-9]{1,9}))?")
 
 _TEXT_COMMENT = re.compile(r"#\s*text\s*=\s*(.*)")
+_TREE_COMMENT = re.compile(r"#\s*constituency\s*=\s*(.*)")
 _FEATURES = re.compile(r"[^|=]+=[^|=]+(?:\|[^|=]+=[^|=]+)*")
 
 
 def read_conll(lines: Iterable[str], source: str) -> Iterator[Sentence]:
     for block in blocks(lines, source):
-        text, rows = None, []
+        text, tree_line, rows = None, None, []
         for number, line in block:
             if not line.lstrip('" ').startswith("#"):
                 rows.append(Row(number, _split_row(line, f"{source}:{number}")))
             elif comment := _TEXT_COMMENT.match(split_tabs(line.strip())[0]):
                 text = comment[1]
+            elif comment := _TREE_COMMENT.match(line):
+                tree_line = number, comment[1]
         if sentence := _build_sentence(rows, text, source):
+            if tree_line:
+                sentence.tree = _read_tree(*tree_line, sentence, source)
             yield sentence
 
 
@@ -79,6 +87,19 @@ def _build_sentence(rows: list[Row], text: str | None, source: str) -> Sentence 
         spaces=_read_spaces(rows, len(words), known=text is not None),
         text=text,
         origin=f"{source}:{words[0].line}",
+    )
+
+
+def _read_tree(number: int, brackets: str, sentence: Sentence, source: str) -> Tree:
+    found = [item.tree for item in read_penn([brackets], source, first_number=number) if item.tree]
+    if len(found) != 1 or len(found[0].leaves()) != len(sentence.words):
+        raise FormatError(
+            f"{source}:{number}: this comment is not one tree over the sentence's "
+            f"{len(sentence.words)} words. Correct it or remove it."
+        )
+    sentence.tags = sentence.tags or [tag for _, tag in found[0].tagged()]
+    return tree_from_spans(
+        sentence.words, [tag or "X" for tag in sentence.tags], tree_spans(found[0])
     )
 
 

@@ -71,7 +71,7 @@ def _is_conll_row(line: str) -> bool:
 
 
 def _has_two_cells(line: str, delimiter: str) -> bool:
-    return len(split_columns(line, delimiter)) == 2 or not line.strip(delimiter + ' "')
+    return len(split_columns(line, delimiter)) == 2 or not line.strip(delimiter + " ")
 
 
 def _looks_like_trees(lines: list[str]) -> bool:

@@ -10,9 +10,9 @@ from ..trees.transforms import clean
 from .sentence import Sentence, check_length
 
 
-def read_penn(lines: Iterable[str], source: str) -> Iterator[Sentence]:
+def read_penn(lines: Iterable[str], source: str, first_number: int = 1) -> Iterator[Sentence]:
     """Yield a sentence for each tree. One of markup or empty elements alone is no sentence."""
-    for line, written in read_brackets(lines, source):
+    for line, written in read_brackets(lines, source, first_number=first_number):
         origin = f"{source}:{line}"
         for node in written.subtrees():
             if node.is_preterminal:

@@ -79,7 +79,7 @@ def split_columns(line: str, delimiter: str) -> list[str]:
 
 def read_columns(lines: Iterable[str], source: str, delimiter: str) -> Iterator[Sentence]:
     if delimiter in ",;":  # A spreadsheet writes an empty row as delimiters alone.
-        lines = (line if line.strip(delimiter + ' "') else "" for line in lines)
+        lines = (line if line.strip(delimiter + " ") else "" for line in lines)
     at_start = True
     for block in blocks(lines, source):
         pairs: list[tuple[str, str]] = []

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import srsly
 from spacy.attrs import IDX, IS_SPACE, LENGTH, ORTH, SENT_START, TAG
 from spacy.tokens import Doc, Span, SpanGroup
 
+from ..arrays import Bools
 from ..errors import DataError, SpacyHmmWarning
 from ..trees.spans import LabelledSpan, tree_from_spans
 from ..trees.tree import Tree
@@ -70,8 +72,14 @@ def read_spans(doc: Doc, key: str) -> list[LabelledSpan]:
     return spans
 
 
+def whitespace_mask(doc: Doc) -> Bools:
+    if IS_SPACE in doc.vocab.lex_attr_getters:
+        return doc.to_array(IS_SPACE).astype(bool)
+    return np.array([token.text.isspace() for token in doc], bool)  # A bare Vocab sets no flags.
+
+
 def require_trees(doc: Doc) -> None:
-    if CONSTITUENTS not in doc.spans and not doc.to_array(IS_SPACE).all():
+    if CONSTITUENTS not in doc.spans and not whitespace_mask(doc).all():
         raise DataError(
             "This Doc has no trees. Run a parser on it first, as with "
             'nlp.add_pipe("pcfg_parser"). A copy made by Span.as_doc does not keep them.'
@@ -83,7 +91,7 @@ def sentence_constituents(doc: Doc) -> list[SentenceConstituents]:
     require_trees(doc)
     if not len(doc):
         return []
-    is_start, is_space = doc.to_array([SENT_START, IS_SPACE]).T == 1
+    is_start, is_space = doc.to_array(SENT_START) == 1, whitespace_mask(doc)
     is_start[0] = True
     bounds = [*np.flatnonzero(is_start).tolist(), len(doc)]
     words = np.flatnonzero(~is_space).tolist()
@@ -91,7 +99,7 @@ def sentence_constituents(doc: Doc) -> list[SentenceConstituents]:
     sentence_of = (np.cumsum(is_start) - 1).tolist()
     sentences = [
         SentenceConstituents(start, end, words[words_before[start] : words_before[end]], [])
-        for start, end in zip(bounds, bounds[1:], strict=False)  # noqa: RUF007
+        for start, end in pairwise(bounds)
     ]
     for start, end, label in read_spans(doc, CONSTITUENTS):
         sentence = sentences[sentence_of[start]]

@@ -5,14 +5,21 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from spacy.attrs import IS_SPACE, SENT_START
+from spacy.attrs import SENT_START
 from spacy.tokens import Doc
 from spacy.training import Example
 
 from ..errors import DataError
 from ..trees.spans import LabelledSpan
 from ..trees.tree import Tree
-from .constituents import CONSTITUENTS, FAILURES, doc_trees, words_and_tags, write_spans
+from .constituents import (
+    CONSTITUENTS,
+    FAILURES,
+    doc_trees,
+    whitespace_mask,
+    words_and_tags,
+    write_spans,
+)
 from .details import clear_details, store_detail
 from .morphology import TagMap, write_tags
 from .sentences import sentence_bounds
@@ -64,7 +71,7 @@ def collect_sentences(docs: Sequence[Doc]) -> list[ParserInput]:
         if not len(doc):
             continue
         words, tags = words_and_tags(doc)
-        is_space = doc.to_array(IS_SPACE).tolist()
+        is_space = whitespace_mask(doc).tolist()
         for start, end in sentence_bounds(doc):
             if tokens := [i for i in range(start, end) if not is_space[i]]:
                 inputs.append(

@@ -18,12 +18,12 @@ _TOKEN = re.compile(r"\(\s*([^\s()]*)|(\))|([^\s()]+(?:[\xa0\u2000-\u200a\u202f]
 
 
 def read_brackets(
-    lines: Iterable[str], source: str, max_depth: int | None = MAX_DEPTH
+    lines: Iterable[str], source: str, max_depth: int | None = MAX_DEPTH, first_number: int = 1
 ) -> Iterator[tuple[int, Tree]]:
     """Yield each tree as written, with the number of its first line."""
     open_nodes: list[Tree] = []
     first_line = node_count = 0
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(lines, first_number):
         for token in _TOKEN.finditer(line):
             label, closing, word = token.groups()
             if label is not None:

@@ -1,0 +1,202 @@
+import gzip
+import warnings
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from spacy_hmm import FormatError, LimitError, SpacyHmmWarning
+from spacy_hmm.corpora import read_sentences
+
+TAGGED = [
+    [("Zoë", "NNP"), ("ate", "VBD"), ("1/2", "CD"), (".", ".")],
+    [("(", "-LRB-"), ("snake_case", "NN"), ('"', "''"), ("#", "NN")],
+]
+
+
+def rows(template):
+    return "\n".join(
+        "".join(template.format(i, word, tag, i - 1) for i, (word, tag) in enumerate(sentence, 1))
+        for sentence in TAGGED
+    )
+
+
+def inline(separator):
+    return "".join(" ".join(map(separator.join, sentence)) + "\n" for sentence in TAGGED)
+
+
+FORMATS = {
+    "penn": "( (S (NP-SBJ (NNP Zoë))\n  (VP (VBD ate) (NP (CD 1\\/2))) (. .)))\n"
+    "( (NP (-LRB- -LRB-) (NN snake_case) ('' '') (NN #)))\n",
+    "conllu": rows("{0}\t{1}\t_\tX\t{2}\t_\t{3}\tdep\t_\t_\n"),
+    "conllx": rows("{0}\t{1}\t_\t{2}\t{2}\t_\t{3}\tdep\n"),
+    "underscore": inline("_"),
+    "slash": inline("/"),
+    "tabs": rows("{1}\t{2}\n"),
+    "spaces": rows("{1} {2}\n"),
+}
+SAVED_AS = {
+    "clean": str.encode,
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "windows-1252": lambda text: text.encode("cp1252"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "no final line end": lambda text: text.rstrip().encode(),
+    "comment header": lambda text: ("# made up (for a test\n\n" + text).encode(),
+    "trailing space": lambda text: text.replace("\n", " \n").encode(),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        path = tmp_path / "CORPUS"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return list(read_sentences(path))
+
+    return read
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("saved_as", SAVED_AS)
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_however_saved(read, name, saved_as):
+    assert [sentence.tagged() for sentence in read(SAVED_AS[saved_as](FORMATS[name]))] == TAGGED
+
+
+def test_a_guessed_code_page_is_reported(read):
+    with pytest.warns(SpacyHmmWarning, match="CORPUS:2: not UTF-8"):
+        assert read("a_X\n“é”_X".encode("cp1252"))[1].words == ["“é”"]
+
+
+@pytest.mark.parametrize("root", ["( {})", "(ROOT {})", "(TOP\n{})", "{}", "(\nROOT {})", "(({}))"])
+@pytest.mark.filterwarnings("ignore:.*no label")
+def test_roots(read, root):
+    tree = "(S (NP (PRP We)) (VP (VBD left)))"
+    assert str(read("*x* header *x*\n" + root.format(tree))[0].tree) == f"(ROOT {tree})"
+
+
+def test_treebank_oddities(read):
+    text = "( (CODE <p>))\n( (NP\xa0(CD 1\xa0000)) (. .)))\n( (UH Oh))"
+    with pytest.warns(SpacyHmmWarning, match=r"CORPUS:2: passed over a '\)'"):
+        first, second = read(text)
+    assert (first.words, second.words) == (["1\xa0000", "."], ["Oh"])
+    assert [child.label for child in first.tree.children] == ["NP", "."]
+
+
+def test_conllu_details(read):
+    (sentence,) = read(
+        "# text = San José's big.\n"
+        "1-2\tSan José's\t_\t_\t_\t_\t_\t_\t_\t_\n"
+        "1\tSan José\tSan José\tPROPN\t_\tNumber=Sing\t3\tnsubj\t_\t_\n"
+        "2\t's\tbe\tAUX\t_\t_\t3\tcop\t_\t_\n"
+        "2.1\tso\t_\t_\t_\t_\t_\t_\t_\t_\n"
+        "3\tbig\tbig\tADJ\t_\t_\t0\troot\t_\tSpaceAfter=No\n"
+        "4\t.\t.\tPUNCT\t_\t_\t3\tpunct\t_\t_\n"
+    )
+    assert sentence.words == ["San José", "'s", "big", "."]
+    assert (sentence.tags, sentence.pos) == (None, ["PROPN", "AUX", "ADJ", "PUNCT"])
+    assert (sentence.heads, sentence.spaces) == ([2, 2, 2, 2], [False, True, False, True])
+    assert (sentence.text, sentence.morphs[0]) == ("San José's big.", "Number=Sing")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'word\ttag\n","\t","\n""""\tQ\n\t\nso\tRB\n',
+        'Token,POS\n",",","\n"""",Q\n,\nso,RB\n',
+        ',;,\n"""";Q\n;\nso;RB\n',
+    ],
+)
+def test_two_columns_from_a_spreadsheet(read, text):
+    assert [s.tagged() for s in read(text)] == [[(",", ","), ('"', "Q")], [("so", "RB")]]
+
+
+def test_a_tree_in_a_conllu_comment(read):
+    (sentence,) = read("# constituency = (ROOT (A (X w) (X w)))\n" + conll(0, 1))
+    assert str(sentence.tree) == "(ROOT (A (X w) (X w)))"
+    with pytest.raises(FormatError, match="CORPUS:2: this comment is not one tree"):
+        read("\n# constituency = (ROOT (X w))\n" + conll(0, 1))
+
+
+def test_two_word_sentences_are_not_columns(read):
+    assert [s.words for s in read("We_PRP left_VBD\nGo_VB !_.")] == [["We", "left"], ["Go", "!"]]
+
+
+def test_a_rare_broken_token_is_kept_and_reported(read):
+    with pytest.warns(SpacyHmmWarning, match="CORPUS:601: 'U.' lacks"):
+        assert read("a_X b_Y\n" * 600 + "U. S._Z")[-1].tagged() == [("U.", ""), ("S.", "Z")]
+
+
+def conll(*heads):
+    return "".join(f"{i}\tw\t_\tX\tX\t_\t{head}\tdep\t_\t_\n" for i, head in enumerate(heads, 1))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("( (A a))\n( (S (A a)\n( (A a))\n", ":2: the tree that starts here never closes"),
+        ("(S (A a))\n(S (A a)\n(S (A a))\n", ":2: the tree that starts here never closes"),
+        ("(S (A a))\n(NP the dog)", ":2: .*'the' under 'NP' has no tag"),
+        ("(S (A a))\nstray (S (A a))", ":2: 'stray' stands outside"),
+        (conll(0) + "2\tw\tX\n", ":2: the row has 3 columns"),
+        (conll(0) + conll(0), ":2: expected word 2"),
+        (conll(0, 7), ":2: the head is '7'"),
+        (conll(0, 3, 2), ":2: the heads lead in a circle"),
+        ("a\tX\nb\nc\tX\n", ":2: the row has 1 columns"),
+        ("a_X b_Y\nc_X d e_X\n", ":2: 'd' lacks a word or a tag"),
+        ("\nThis is only plain text.\n", ":2: .* starts no known corpus format"),
+        ("\n# nothing\n", ": there is no sentence"),
+        (b"PK\x03\x04\x00\x00\x01\x02", ":1: this is binary data"),
+        (gzip.compress(b"a_X " * 99)[:-9], ":1: the gzip data is damaged or cut short"),
+    ],
+)
+def test_errors_name_file_and_line(read, content, message):
+    with pytest.raises(FormatError, match="CORPUS" + message):
+        read(content)
+
+
+@pytest.mark.parametrize("text", ["(A " * 501, "a\tX\n" * 100_001], ids=["deep", "long"])
+def test_limits(read, text):
+    with pytest.raises(LimitError, match="CORPUS:1"):
+        read(text)
+
+
+def test_folders(tmp_path):
+    (tmp_path / "b").mkdir()
+    for name, text in {"a.txt": "a_X", "b/c": "(X c)", ".hidden": "\0", "README.md": "Hi"}.items():
+        (tmp_path / name).write_text(text)
+    with pytest.warns(SpacyHmmWarning, match="README.md: passed over"):
+        assert [sentence.words for sentence in read_sentences(tmp_path)] == [["a"], ["c"]]
+    with pytest.raises(FormatError, match="missing: cannot be read"):
+        list(read_sentences(tmp_path / "missing"))
+
+
+EDITS = st.tuples(
+    st.integers(0, 200),
+    st.integers(0, 6),
+    st.one_of(st.binary(max_size=3), st.text('()\t\n _/#"-.,;019²', max_size=4).map(str.encode)),
+)
+
+
+@settings(max_examples=500)
+@given(
+    st.sampled_from(sorted(FORMATS)), st.sampled_from(sorted(SAVED_AS)), st.lists(EDITS, max_size=4)
+)
+def test_any_input_gives_sentences_or_our_error(tmp_path_factory, name, saved_as, edits):
+    content = bytearray(SAVED_AS[saved_as](FORMATS[name]))
+    for position, length, replacement in edits:
+        content[position : position + length] = replacement
+    path = tmp_path_factory.getbasetemp() / "fuzzed"
+    path.write_bytes(content)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SpacyHmmWarning)
+        try:
+            sentences = list(read_sentences(path))
+        except FormatError as error:
+            assert str(error).startswith(str(path))
+        else:
+            assert all(s.words and all(s.words) and s.tagged() for s in sentences)

@@ -1,0 +1,142 @@
+import pickle
+
+import pytest
+import spacy
+from spacy.tokens import Doc, DocBin, Span
+from spacy.vocab import Vocab
+
+import spacy_hmm
+from spacy_hmm import DataError, NonConstituentException, SpacyHmmWarning
+from spacy_hmm.pipeline.extensions import remove_extensions
+from spacy_hmm.pipeline.morphology import TagMap
+from spacy_hmm.pipeline.parsing import (
+    Reading,
+    SentenceParse,
+    collect_sentences,
+    parse_in_pieces,
+    write_parses,
+)
+
+FIRST = "(S (NP (DT The) (JJ old) (NN cat)) (VP (VBD slept)) (. .))"
+SECOND = "(S (VP (VB Go)))"
+TREES = [f"(ROOT {FIRST})", f"(ROOT {SECOND})"]
+
+
+@pytest.fixture(scope="module")
+def nlp():
+    spacy_hmm.register_extensions()
+    return spacy.blank("en")
+
+
+@pytest.fixture
+def doc(nlp):
+    doc = nlp("The old  cat slept.\n\nGo")
+    chain = [(0, 1, "S"), (0, 1, "VP")]
+    parses = [
+        SentenceParse(["DT", "JJ", "NN", "VBD", "."], [(0, 5, "S"), (0, 3, "NP"), (3, 4, "VP")]),
+        SentenceParse(["VB"], chain, "no_parse", [0.9, 0.7], [Reading(["VB"], chain, -2.0)], -1.5),
+    ]
+    write_parses([doc], collect_sentences([doc]), parses, tags="hint", tag_map=TagMap())
+    return doc
+
+
+def strings(doc):
+    return [str(tree) for tree in doc._.trees]
+
+
+def test_trees_are_a_view_of_spans_and_tags(doc):
+    assert strings(doc) == TREES
+    assert [span.label_ for span in doc.spans["constituents"]] == ["S", "NP", "VP", "S", "VP"]
+    assert [(sentence.text, reason) for sentence, reason in doc._.parse_failures] == [
+        ("Go", "no_parse")
+    ]
+    assert doc[2].tag_ == "_SP"
+    doc[-1].tag_ = "UH"
+    assert strings(doc)[1] == "(ROOT (S (VP (UH Go))))"
+
+
+def test_navigation(doc):
+    first, second = doc.sents
+    assert (first._.labels, second._.labels, doc[0]._.labels) == (("S",), ("S", "VP"), ())
+    assert (first._.parse_string, doc[-1]._.parse_string) == (FIRST, SECOND)
+    assert doc[0]._.parse_string == "(DT The)"
+    assert [child.text for child in first._.children] == ["The old  cat", "slept", "."]
+    assert [span.text for span in first._.constituents][1:] == [
+        *["The old  cat", "The", "old", "cat", "slept", "."]
+    ]
+    assert (doc[1]._.parent, doc[0:4]._.parent, first._.parent) == (doc[0:4], first, None)
+    assert doc[0:4]._.tree.leaves() == ["The", "old", "cat"]
+    assert (doc[2]._.labels, doc[2]._.parse_string, doc[2]._.parent) == ((), "", None)
+    with pytest.raises(NonConstituentException, match="cat slept"):
+        _ = doc[3:5]._.labels
+
+
+def test_details_move_with_their_sentence(doc):
+    joined = Doc.from_docs([doc, doc])
+    last = joined[-1:]
+    assert (last._.confidence, last._.logprob, joined[0:4]._.confidence) == (0.7, -1.5, None)
+    assert [(str(tree), logprob) for tree, logprob in last._.readings] == [(TREES[1], -2.0)]
+
+
+def test_trees_survive_storage(nlp, doc):
+    vocab = spacy.blank("en").vocab
+    copies = [
+        *DocBin().from_bytes(DocBin(docs=[doc]).to_bytes()).get_docs(vocab),
+        *DocBin().from_bytes(DocBin(docs=[doc]).to_bytes()).get_docs(Vocab()),
+        Doc(vocab).from_bytes(doc.to_bytes()),
+        Doc(vocab).from_json(doc.to_json()),
+        pickle.loads(pickle.dumps(doc)),
+        doc.copy(),
+    ]
+    for copy in copies:
+        assert strings(copy) == TREES
+        assert [reason for _, reason in copy._.parse_failures] == ["no_parse"]
+    assert strings(Doc.from_docs([doc, doc])) == TREES * 2
+
+
+def test_merging_a_constituent_repairs_the_trees(doc):
+    assert doc[0:4]._.labels == ("NP",)
+    with doc.retokenize() as retokenizer:
+        retokenizer.merge(doc[0:4], attrs={"TAG": "NN"})
+    assert doc[1]._.labels == ("VP",)
+    assert strings(doc) == ["(ROOT (S (NP (NN The_old__cat)) (VP (VBD slept)) (. .)))", TREES[1]]
+    assert doc.spans["constituents"][-1].text == "Go"
+
+
+def test_merging_across_a_constituent_is_reported(doc):
+    with doc.retokenize() as retokenizer:
+        retokenizer.merge(doc[3:5], attrs={"TAG": "X"})
+    with pytest.warns(SpacyHmmWarning, match="cut across 1"):
+        assert strings(doc)[0] == "(ROOT (S (DT The) (JJ old) (X cat_slept) (. .)))"
+
+
+def test_docs_without_usable_trees_say_why(nlp, doc):
+    assert nlp("")._.trees == nlp(" \n")._.trees == []
+    with pytest.raises(DataError, match="no trees"):
+        _ = nlp("Not parsed")._.trees
+    doc[1].is_sent_start = True
+    with pytest.raises(DataError, match="crosses a sentence boundary"):
+        _ = doc._.trees
+
+
+def test_another_librarys_getter_serves_its_own_docs(nlp, doc):
+    remove_extensions()
+    Span.set_extension("labels", getter=lambda span: "theirs")
+    spacy_hmm.register_extensions()
+    try:
+        assert (nlp("Other")[:]._.labels, doc[0:4]._.labels) == ("theirs", ("NP",))
+    finally:
+        Span.remove_extension("labels")
+        spacy_hmm.register_extensions()
+
+
+def test_long_sentences_are_cut_at_punctuation(nlp):
+    def parse(pieces):
+        return [SentenceParse(item.words, [(0, len(item.words), "X")]) for item in pieces]
+
+    inputs = collect_sentences([nlp("a b , c d e f g h"), nlp("a b")])
+    long, short = parse_in_pieces(inputs, 4, parse)
+    assert long == SentenceParse(
+        inputs[0].words, [(0, 3, "X"), (3, 7, "X"), (7, 9, "X")], "too_long"
+    )
+    assert short.failure is None
