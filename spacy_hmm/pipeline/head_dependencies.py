@@ -11,7 +11,8 @@ from spacy.vocab import Vocab
 from ..errors import DataError, FormatError, SettingError
 from ..files import PathLike
 from ..trees.heads.phrases import DEFAULT_RELATION
-from ..trees.heads.rules import ROOT_RELATION, SUFFIX, Dependencies, HeadRules
+from ..trees.heads.rules import SUFFIX, Dependencies, HeadRules
+from ..trees.heads.syntax import ROOT_RELATION
 from .component import Component
 from .constituents import CONSTITUENTS, NO_TAG, sentence_constituents, words_and_tags
 from .scorers import score_dependencies

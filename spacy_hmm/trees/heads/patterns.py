@@ -102,7 +102,7 @@ class Pattern:
         return candidates
 
     def governor(self, columns: Columns, target: int) -> int:
-        """Return the nearest position at which the governor matches, with the target at `target`."""
+        """Return the position nearest to `target` at which the governor matches."""
         assert self.rule.governor is not None
         before, ((select, _),), after = self._governor
         found = select(columns) & columns[ANY_COLUMN]

@@ -62,9 +62,9 @@ class PhraseRules:
         """Give the first reshaping that applies from `stage` on, or else the analysis."""
         columns = self._layout.columns(states)
         for rule_stage, pattern in self._reshapers:
-            if rule_stage >= stage and pattern.candidates(columns):
-                if slices := tuple(pattern.runs(columns)):
-                    return Reshaping(pattern.rule, rule_stage + 1, slices)
+            possible = rule_stage >= stage and pattern.candidates(columns)
+            if possible and (slices := tuple(pattern.runs(columns))):
+                return Reshaping(pattern.rule, rule_stage + 1, slices)
         head = self._find_head(columns)
         columns[HEAD_COLUMN] = 1 << head
         relations = self._label(columns, len(states))

@@ -11,10 +11,9 @@ from ..tree import ROOT, Tree
 from .patterns import MAX_CHILDREN
 from .phrases import DEFAULT_RELATION, Analysis, PhraseRules, Reshaping
 from .states import StateBits
-from .syntax import EVERY_PHRASE, SAME_LABEL, parse_rules
+from .syntax import EVERY_PHRASE, ROOT_RELATION, SAME_LABEL, parse_rules
 
 SUFFIX = ".heads"
-ROOT_RELATION = "ROOT"
 MAX_REMEMBERED = 100_000
 
 # A word or finished phrase: its state, head word, children and analysis. A plain tuple, for speed.

@@ -11,6 +11,7 @@ MAX_NESTING = 40
 MAX_TEST_SIZE = 5_000
 MAX_RESHAPING_RULES = 200
 
+ROOT_RELATION = "ROOT"
 EVERY_PHRASE = "*"
 SAME_LABEL = "<same>"
 KEYWORDS = ("let", "phrase", "open", "group", "head", "label", "attach", "flag", "keep")
@@ -199,6 +200,8 @@ class _Statement:
             argument = self.accept(SAME_LABEL) or self.read_name("the new phrase's label")
         else:
             argument = self.read_name(f"the {action}'s name") if action in ("label", "flag") else ""
+        if (action, argument) == ("label", ROOT_RELATION):
+            self.fail(f"only the root of a sentence is {ROOT_RELATION}. Choose another label")
         yield self.read_pattern(action, argument, phrases)
         while self.accept(";"):
             yield self.read_pattern(action, argument, phrases)
