@@ -29,13 +29,16 @@ def blocks(lines: Iterable[str], source: str) -> Iterator[list[tuple[int, str]]]
 
 
 def split_tabs(line: str) -> list[str]:
-    """Split at tabs, and undo the quoting that a spreadsheet gives a cell with , or " in it."""
+    """Split at tabs, and undo a spreadsheet's quoting: of every cell, or of those with , or "."""
     cells = [cell.strip() for cell in line.split("\t")]
-    return [_unquote(cell) for cell in cells] if '"' in line else cells
+    if '"' not in line:
+        return cells
+    all_quoted = all(map(_QUOTED_CELL.fullmatch, filter(None, cells)))
+    return [_unquote(cell, all_quoted) for cell in cells]
 
 
-def _unquote(cell: str) -> str:
+def _unquote(cell: str, always: bool) -> str:
     quoted = _QUOTED_CELL.fullmatch(cell)
-    if quoted and ('"' in quoted[1] or "," in quoted[1]):
+    if quoted and (always or '"' in quoted[1] or "," in quoted[1]):
         return quoted[1].replace('""', '"')
     return cell

@@ -80,12 +80,15 @@ def split_columns(line: str, delimiter: str) -> list[str]:
 def read_columns(lines: Iterable[str], source: str, delimiter: str) -> Iterator[Sentence]:
     if delimiter in ",;":  # A spreadsheet writes an empty row as delimiters alone.
         lines = (line if line.strip(delimiter + " ") else "" for line in lines)
-    at_start = True
+    at_start, word_column = True, 0
     for block in blocks(lines, source):
         pairs: list[tuple[str, str]] = []
         for number, line in block:
             cells = split_columns(line, delimiter)
-            if is_column_comment(line, cells) or (at_start and _is_header(cells)):
+            if is_column_comment(line, cells):
+                continue
+            if at_start and (_is_header(cells) or _is_header(cells[::-1])):
+                at_start, word_column = False, 0 if _is_header(cells) else 1
                 continue
             at_start = False
             if len(cells) != 2:
@@ -93,7 +96,7 @@ def read_columns(lines: Iterable[str], source: str, delimiter: str) -> Iterator[
                     f"{source}:{number}: the row has {len(cells)} columns. Give it a word and a "
                     "tag, with a tab between them if the word has a space."
                 )
-            pairs.append((cells[0], cells[1]))
+            pairs.append((cells[word_column], cells[1 - word_column]))
         if pairs:
             yield _sentence(pairs, f"{source}:{block[0][0]}")
 

@@ -107,6 +107,7 @@ def test_conllu_details(read):
     "text",
     [
         'word\ttag\n","\t","\n""""\tQ\n\t\nso\tRB\n',
+        '"tag"\t"word"\n","\t","\n"Q"\t""""\n\n"RB"\t"so"\n',
         'Token,POS\n",",","\n"""",Q\n,\nso,RB\n',
         ',;,\n"""";Q\n;\nso;RB\n',
     ],
