@@ -123,5 +123,5 @@ def _scaling(sentences: Sequence[Sentence]) -> Iterator[list[object]]:
     pieces = [piece for sentence in sentences[:300] for piece in sentence.tree.children]
     for times in (1, 10):
         doc = nlp(sentence_to_doc(Sentence.from_tree(Tree("ROOT", pieces * times)), nlp.vocab))
-        seconds, _ = cpu_time(partial(nlp, doc))
+        seconds = min(cpu_time(partial(nlp, doc))[0] for _ in range(3))
         yield [len(doc), 1e6 * seconds / len(doc)]

@@ -6,8 +6,7 @@ position i + 1, and <end> follows the last child. Boundary p lies just before po
 
 from array import array
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
-from operator import and_, itemgetter, or_
+from operator import itemgetter
 from sys import byteorder
 
 from .states import StateBits
@@ -51,8 +50,7 @@ class ColumnLayout:
             parts = [self.selector(part) for part in test.parts]
         if test.kind == "not":
             return lambda columns: columns[ANY_COLUMN] & ~parts[0](columns)
-        operator = and_ if test.kind == "and" else or_
-        return lambda columns: reduce(operator, [part(columns) for part in parts])
+        return _all_of(parts) if test.kind == "and" else _any_of(parts)
 
     def columns(self, states: Sequence[int]) -> Columns:
         # A row has one bit in each 64-bit column, so shifted rows add up to the whole table.
@@ -174,6 +172,20 @@ def _backward(elements: list[Element], columns: Columns, boundaries: int) -> int
             while reached := boundaries >> 1 & passing & ~boundaries:
                 boundaries |= reached
     return boundaries
+
+
+def _all_of(parts: list[Selector]) -> Selector:
+    if len(parts) == 1:
+        return parts[0]
+    left, right = _all_of(parts[::2]), _all_of(parts[1::2])
+    return lambda columns: (found := left(columns)) and found & right(columns)
+
+
+def _any_of(parts: list[Selector]) -> Selector:
+    if len(parts) == 1:
+        return parts[0]
+    left, right = _any_of(parts[::2]), _any_of(parts[1::2])
+    return lambda columns: left(columns) | right(columns)
 
 
 def _depends_on_state_alone(test: Test) -> bool:

@@ -106,6 +106,8 @@ def _statements(text: str, source: str) -> Iterator[tuple[int, list[str]]]:
                     f"{source}:{number}: {match['stray']!r} is not closed or is out of place. "
                     "Close it, or put a backslash before it to make it part of a label."
                 )
+            if (match["token"] or "").startswith("“"):
+                raise FormatError(f'{source}:{number}: a curly quote opens a word list. Use ".')
             if match["token"]:
                 tokens.append(match["token"])
         if tokens and tokens[-1] not in ("|", "&", ";"):

@@ -83,6 +83,7 @@ def test_a_backslash_puts_a_special_character_in_a_label():
         ("head first [A] <head>", "run before"),
         ("head first <nuon>", "<nuon> is not defined"),
         ('head first "to', "not closed"),
+        ("head first “to”", "curly quote"),
         ("head first /(/", "no regular expression"),
         ("head first (A | B", r"'\)' must come"),
         ('head first @"to"', "tags only"),
