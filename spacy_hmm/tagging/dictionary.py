@@ -1,0 +1,74 @@
+"""Tag dictionaries: text files that give each word its possible tags."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from spacy_hmm.errors import FormatError
+from spacy_hmm.files import read_text
+
+TagDictionary = dict[str, tuple[str, ...]]
+
+
+def read_dictionary(path: str | Path) -> TagDictionary:
+    return parse_dictionary(read_text(path), str(path))
+
+
+def parse_dictionary(text: str, source: str = "<dictionary>") -> TagDictionary:
+    """Read lines of a word and its tags. Tags keep their order; repeated words add up.
+
+    Spaces or tabs separate the fields. A word that holds spaces ends at a tab. A lone `#`
+    starts a comment, unless it is a word before a tab or the last tag of its line.
+    """
+    entries: dict[str, dict[str, None]] = {}
+    for number, line in enumerate(text.split("\n"), start=1):
+        line = line.strip()
+        if not line or _is_comment(line):
+            continue
+        word, tags = _split_entry(line)
+        if not tags:
+            raise FormatError(
+                f"{source}:{number}: the word {word[:60]!r} has no tags. Write the word and then "
+                "its tags, separated by spaces or tabs, as in: race NN VB"
+            )
+        entries.setdefault(word, {}).update(dict.fromkeys(tags))
+    if not entries:
+        raise FormatError(
+            f"{source}: the dictionary has no entries. Write one word a line, followed by its "
+            "tags, as in: race NN VB"
+        )
+    return {word: tuple(tags) for word, tags in entries.items()}
+
+
+def format_dictionary(dictionary: Mapping[str, Iterable[str]]) -> str:
+    """Return text that `parse_dictionary` reads back."""
+    return "".join(
+        f"{word}\t{' '.join(sorted(tags, key='#'.__eq__))}\n" for word, tags in dictionary.items()
+    )
+
+
+def allowed_tags(
+    dictionary: Mapping[str, Sequence[str]], word: str, *, starts_sentence: bool
+) -> Sequence[str] | None:
+    """Return the word's entry. A capital says nothing at the start of a sentence."""
+    tags = dictionary.get(word)
+    if tags is None and starts_sentence:
+        return dictionary.get(word.lower())
+    return tags
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith("#") and line.lstrip("#")[:1] in ("", " ")
+
+
+def _split_entry(line: str) -> tuple[str, list[str]]:
+    entry = line.replace("\t# ", " # ").partition(" # ")[0].strip()
+    word, *rest = entry.split("\t", 1) if "\t" in entry else entry.split(None, 1)
+    tags = rest[0].split() if rest else []
+    return _unquote(word.strip()), [_unquote(tag) for tag in tags]
+
+
+def _unquote(field: str) -> str:
+    """Undo the quoting that spreadsheets give a cell that holds a quote."""
+    if len(field) > 3 and field[0] == field[-1] == '"' and '""' in field[1:-1]:
+        return field[1:-1].replace('""', '"')
+    return field

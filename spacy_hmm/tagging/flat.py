@@ -1,0 +1,45 @@
+"""Many sentences as flat arrays: the form in which kernels take them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from spacy_hmm.arrays import Ints
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class FlatSentences:
+    """Sentences over a list of distinct words, so that work on strings is done once a type.
+
+    types: the distinct words.
+    words: (N,) int32 indices into `types`, of all sentences, concatenated.
+    offsets: (S + 1,) int64; sentence s is words[offsets[s]:offsets[s + 1]].
+    """
+
+    types: list[str]
+    words: Ints
+    offsets: Ints
+
+    @classmethod
+    def from_lists(cls, sentences: Iterable[Iterable[str]]) -> "FlatSentences":
+        tokens: list[str] = []
+        offsets = [0]
+        for sentence in sentences:
+            tokens.extend(sentence)
+            offsets.append(len(tokens))
+        return cls(*number_strings(tokens), np.array(offsets, dtype=np.int64))
+
+    def split(self, values: Sequence[Item]) -> list[list[Item]]:
+        """Cut one value a word into one list a sentence."""
+        return [list(values[start:end]) for start, end in pairwise(self.offsets.tolist())]
+
+
+def number_strings(strings: Sequence[str]) -> tuple[list[str], Ints]:
+    """Return the distinct strings in order of appearance, and each string's int32 index."""
+    index = {string: number for number, string in enumerate(dict.fromkeys(strings))}
+    return list(index), np.fromiter(map(index.__getitem__, strings), np.int32, len(strings))

@@ -1,0 +1,94 @@
+"""Sparse rows and hash tables as plain arrays, which kernels can read."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from spacy_hmm.arrays import Bools, Floats, Ints
+
+
+class Rows(NamedTuple):
+    """A sparse matrix: row r holds the entries offsets[r]:offsets[r + 1], by rising column."""
+
+    offsets: Ints
+    columns: Ints
+    values: Floats
+
+    @classmethod
+    def from_entries(cls, rows: Ints, columns: Ints, values: Floats, n_rows: int) -> "Rows":
+        """Build from entries in any order, adding up those that repeat."""
+        width = int(columns.max(initial=0)) + 1
+        keys, totals = sum_by_key(rows.astype(np.int64) * width + columns, values)
+        offsets = offsets_of(np.bincount(keys // width, minlength=n_rows))
+        return cls(offsets, (keys % width).astype(np.int32), totals)
+
+    @classmethod
+    def stack(cls, parts: Sequence["Rows"]) -> "Rows":
+        return cls(
+            offsets_of(np.concatenate([part.lengths for part in parts])),
+            np.concatenate([part.columns for part in parts]),
+            np.concatenate([part.values for part in parts]),
+        )
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def lengths(self) -> Ints:
+        return self.offsets[1:] - self.offsets[:-1]
+
+    @property
+    def entry_rows(self) -> Ints:
+        return np.repeat(np.arange(self.n_rows), self.lengths)
+
+    def totals(self) -> Floats:
+        return np.bincount(self.entry_rows, self.values, self.n_rows).astype(np.float64)
+
+    def maxima(self) -> Floats:
+        largest = np.full(self.n_rows, -np.inf)
+        np.maximum.at(largest, self.entry_rows, self.values)
+        return largest
+
+    def take(self, rows: Ints) -> "Rows":
+        starts = self.offsets[rows]
+        lengths = self.offsets[rows + 1] - starts
+        offsets = offsets_of(lengths)
+        entries = np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+        return Rows(offsets, self.columns[entries], self.values[entries])
+
+    def where(self, keep: Bools) -> "Rows":
+        return Rows(offsets_of(keep)[self.offsets], self.columns[keep], self.values[keep])
+
+
+def offsets_of(lengths: Ints | Bools) -> Ints:
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def sum_by_key(keys: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """Return the distinct keys, sorted, and the sum of each one's values."""
+    distinct, inverse = np.unique(keys, return_inverse=True)
+    return distinct, np.bincount(inverse, values, len(distinct)).astype(np.float64)
+
+
+def find_sorted(sorted_keys: Ints, keys: Ints) -> Ints:
+    """Return each key's index in `sorted_keys`, or -1."""
+    if not len(sorted_keys):
+        return np.full(len(keys), -1)
+    found = np.minimum(sorted_keys.searchsorted(keys), len(sorted_keys) - 1)
+    return np.where(sorted_keys[found] == keys, found, -1)
+
+
+def probe_slots(homes: Ints) -> Ints:
+    """Return the slots that linear probing gives to keys with these home slots.
+
+    Probing runs past the last home instead of wrapping round.
+    """
+    order = np.argsort(homes, kind="stable")
+    ranks = np.arange(len(homes))
+    slots = np.empty(len(homes), np.int64)
+    slots[order] = np.maximum.accumulate(homes[order] - ranks) + ranks
+    return slots
