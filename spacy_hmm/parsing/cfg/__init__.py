@@ -1,0 +1,1 @@
+"""The machinery behind `Grammar`: hand-written context-free grammars."""

@@ -1,0 +1,210 @@
+"""Reads NLTK's grammar format, and the few additions that docs/grammars.md lists."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from ...errors import FormatError, LimitError
+from . import limits
+from .rules import Part, Rule, Word
+
+NO_WEIGHT = -1.0
+
+_TOKEN = r"""\s*(?:
+    (->|→|\||\\(?=$|\s+\#))                                        # a mark
+  | (WORD|\$"(?:[^"\\]|\\.)*")                                     # a word
+  | ((?:[^\s'"|\[\]\#\\]+|\\\S)+(?:'+(?![^\s|\[\#]))?)             # a symbol, perhaps with primes
+  | (\[[^\[\]]*\])                                                 # a weight
+  | \#.*                                                           # a comment
+  | (\S.*)                                                         # what cannot be read
+)"""
+# NLTK has no escapes, so there '\' is a whole word. That reading of a line is tried first.
+_NLTK_WORD = r"""(?:'[^']*'|"[^"]*")(?:(?<!\\['"])|(?![^\s|\[\#]))"""
+_ESCAPED_WORD = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_nltk_tokens = re.compile(_TOKEN.replace("WORD", _NLTK_WORD), re.VERBOSE).findall
+_escaped_tokens = re.compile(_TOKEN.replace("WORD", _ESCAPED_WORD), re.VERBOSE).findall
+_WORD_ESCAPE = re.compile(r"""\\(['"\\])""")
+_SYMBOL_ESCAPE = re.compile(r"""\\(?:(['"|\[\]#\\%])|u([0-9a-f]{4}))""")
+_CURLY_QUOTED = re.compile("[\u2018\u201c\u201e].*[\u2019\u201c\u201d]")
+_ARROWS = ("->", "→")
+_EXAMPLE = "Write a rule as: NP -> Det N | 'it'"
+
+Token = tuple[str, str, str, str, str]  # mark, word, symbol, weight, unreadable: one is set
+
+
+@dataclass
+class GrammarText:
+    """What a grammar's text says, before any check of it as a whole."""
+
+    rules: list[Rule] = field(default_factory=list)
+    start: str | None = None
+    start_line: int = 0
+
+
+def read_grammar(text: str, source: str) -> GrammarText:
+    """Return the rules of `text`, with the weight NO_WEIGHT where none is written."""
+    reader = _Reader(source)
+    for reader.line, line in enumerate(_lines(text), 1):
+        if len(line) > limits.MAX_LINE_CHARS:
+            raise LimitError(
+                f"{source}:{reader.line}: the line has more than {limits.MAX_LINE_CHARS:,} "
+                "characters. Break it into several rules."
+            )
+        reader.read_line(line.strip())
+    reader.end_rule()
+    if not reader.result.rules:
+        raise FormatError(f"{source}: no rules found. {_EXAMPLE}")
+    return reader.result
+
+
+def _lines(text: str) -> Iterator[str]:
+    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return (match[0] for match in re.finditer("^.*", text, re.MULTILINE))
+
+
+class _Reader:
+    """Holds the alternative being read, which may run over several lines."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.result = GrammarText()
+        self.line = 0
+        self._continues = False
+        self._lhs: str | None = None
+        self._has_arrow = False
+        self._rhs: list[Part] = []
+        self._weight = NO_WEIGHT
+        self._rule_line = 0
+        self._part_count = 0
+
+    def read_line(self, line: str) -> None:
+        if line.startswith("#"):
+            return
+        continues, self._continues = self._continues, False
+        if not line:
+            return
+        if not continues and not line.startswith("|"):
+            self.end_rule()
+            if line.startswith("%"):
+                self._read_directive(line)
+                return
+        tokens, escaped = self._tokenize(line)
+        if self._lhs is None:
+            if "->" in tokens[0][2] and (len(tokens) == 1 or tokens[1][0] not in _ARROWS):
+                tokens, escaped = self._tokenize(line.replace("->", " -> ", 1))
+            self._begin_rule(tokens.pop(0), line)
+        self._read_tokens(tokens, escaped)
+
+    def end_rule(self) -> None:
+        if self._lhs is not None:
+            if not self._has_arrow:
+                raise self._missing_arrow()
+            self._end_alternative()
+        self._lhs, self._has_arrow = None, False
+
+    def _tokenize(self, line: str) -> tuple[list[Token], bool]:
+        tokens = _nltk_tokens(line)
+        if "\\" in line and any(
+            rest or (symbol.endswith("'") and any(t[1].endswith("\\'") for t in tokens[:1000]))
+            for _, _, symbol, _, rest in tokens
+        ):
+            return _escaped_tokens(line), True
+        return tokens, False
+
+    def _read_directive(self, line: str) -> None:
+        tokens = [token for token in _nltk_tokens(line[1:]) if any(token)]
+        if len(tokens) != 2 or tokens[0][2] != "start" or not tokens[1][2]:
+            raise self._error(f"cannot read {line[:40]!r}. The only directive is: %start SYMBOL")
+        self.result.start, self.result.start_line = self._symbol(tokens[1][2]), self.line
+
+    def _begin_rule(self, token: Token, line: str) -> None:
+        _, word, symbol, _, _ = token
+        if not symbol and word != "''":
+            raise self._error(f"{line[:40]!r} does not begin with a symbol. {_EXAMPLE}")
+        self._lhs, self._rule_line = self._symbol(symbol or word), self.line
+
+    def _read_tokens(self, tokens: list[Token], escaped: bool) -> None:
+        for mark, word, symbol, weight, rest in tokens:
+            if rest:
+                raise self._unreadable(rest)
+            if mark == "\\":
+                self._continues = True
+            elif not self._has_arrow:
+                if mark not in _ARROWS:
+                    if weight:
+                        self._number(weight)
+                    raise self._missing_arrow()
+                self._has_arrow = True
+            elif symbol:
+                self._rhs.append(self._symbol(symbol))
+            elif word:
+                self._rhs.append(self._word(word, escaped))
+            elif weight:
+                if self._weight != NO_WEIGHT:
+                    raise self._error(f"a second weight, {weight}. Put | between alternatives.")
+                self._weight = self._number(weight)
+            elif mark == "|":
+                self._end_alternative()
+            elif mark:
+                raise self._error("a second arrow. Give each rule a line of its own.")
+        if self._part_count + len(self._rhs) > limits.MAX_RULE_PARTS:
+            raise self._too_large(f"{limits.MAX_RULE_PARTS:,} symbols and words in its rules")
+
+    def _end_alternative(self) -> None:
+        assert self._lhs is not None
+        self.result.rules.append(Rule(self._lhs, tuple(self._rhs), self._weight, self._rule_line))
+        self._part_count += len(self._rhs)
+        self._rhs, self._weight, self._rule_line = [], NO_WEIGHT, self.line
+        if len(self.result.rules) > limits.MAX_RULES:
+            raise self._too_large(f"{limits.MAX_RULES:,} rules")
+
+    def _symbol(self, text: str) -> str:
+        if not text.isascii() and _CURLY_QUOTED.fullmatch(text):
+            raise self._error(f"{text[:40]} has curly quotes. Put a word in straight ones: ' or \"")
+        if "\\" in text:
+            return _SYMBOL_ESCAPE.sub(lambda match: match[1] or chr(int(match[2], 16)), text)
+        return text
+
+    def _word(self, text: str, escaped: bool) -> Word:
+        if text.startswith("$"):
+            try:
+                return Word(json.loads(text[1:]))
+            except ValueError:
+                raise self._error(f"{text[:40]} is not $ and a JSON string. Check it.") from None
+        return Word(_WORD_ESCAPE.sub(r"\1", text[1:-1]) if escaped else text[1:-1])
+
+    def _number(self, text: str) -> float:
+        if "=" in text:
+            raise self._error(
+                f"{text[:40]} is a feature, and feature grammars are not supported. "
+                "Put the value in the symbol, as in NP_sg."
+            )
+        try:
+            number = float(text[1:-1])
+        except ValueError:
+            number = math.nan
+        if not 0 <= number < math.inf:
+            raise self._error(f"{text[:40]} is no weight. Write one as [0.25] or [1e-05].")
+        return number
+
+    def _unreadable(self, rest: str) -> FormatError:
+        if rest[0] in "'\"":
+            return self._error(f"the quote at {rest[:40]} never closes. Add the closing {rest[0]}")
+        if rest[0] == "\\":
+            return self._error("text follows a \\ that continues the line. Move it to the next.")
+        return self._error(f"an unmatched bracket at {rest[:40]!r}. Write a weight as [0.25].")
+
+    def _missing_arrow(self) -> FormatError:
+        return FormatError(
+            f"{self.source}:{self._rule_line}: no -> after {str(self._lhs)[:40]!r}. {_EXAMPLE}"
+        )
+
+    def _too_large(self, what: str) -> LimitError:
+        return LimitError(
+            f"{self.source}:{self.line}: the grammar has more than {what}. Use a smaller one."
+        )
+
+    def _error(self, message: str) -> FormatError:
+        return FormatError(f"{self.source}:{self.line}: {message}")
