@@ -64,7 +64,7 @@ class Chart:
         for start in reversed(range(length)):
             fill_start(start, grammar.tables, ring, seeds, self.cells, scratch)
             self.used = store_start(start, self.used, self.cells, scratch)
-            if self.used == NONE:
+            if self.used == NONE or self._is_bound_to_overflow(start):
                 raise self._too_large()
 
     @property
@@ -104,6 +104,12 @@ class Chart:
             np.array([seed.symbol for seed in flat], np.int64),
             np.array([self.seed_value(seed) for seed in flat], np.float64),
         )
+
+    def _is_bound_to_overflow(self, start: int) -> bool:
+        """Refuse early, if the chart's growth with the square of its length is far too fast."""
+        expected = self.used * (self.length / (self.length - start)) ** 2
+        limit = limits.MAX_CHART_ENTRIES
+        return self.used > limit / 16 and expected > 1.5 * limit
 
     def _too_large(self) -> LimitError:
         return LimitError(

@@ -3,9 +3,10 @@
 import math
 import re
 import warnings
+from collections import Counter
 
 from ...errors import FormatError, SpacyHmmWarning
-from .graphs import cheapest, reachable, symbol_graph
+from .graphs import cheapest, components, is_cycle, reachable, symbol_graph
 from .reader import NO_WEIGHT, GrammarText
 from .rules import Rule, Word, merge_repeats, normalize_weights, weight_totals
 from .writer import format_rule
@@ -39,7 +40,8 @@ def check_grammar(text: GrammarText, source: str, normalize: bool) -> tuple[str,
 
 
 def uniform_weights(rules: list[Rule]) -> list[Rule]:
-    return normalize_weights([Rule(lhs, rhs, 1.0, line) for lhs, rhs, _, line in rules])
+    counts = Counter(rule.lhs for rule in rules)
+    return [Rule(lhs, rhs, 1 / counts[lhs], line) for lhs, rhs, _, line in rules]
 
 
 def _resolve_empty_quotes(rules: list[Rule], source: str) -> list[Rule]:
@@ -101,29 +103,35 @@ def _warn_of_useless_symbols(start: str, rules: list[Rule], source: str) -> None
     uses = symbol_graph(rules)
     reached = reachable(start, uses)
     undefined: Findings = {}
-    ways = []
-    for rule in rules:
-        symbols = rule.symbols
-        for symbol in symbols:
-            if symbol not in uses:
-                undefined.setdefault(symbol, rule.line)
-        ways.append((rule.lhs, symbols, 0.0))
-    # What fails only for an undefined symbol is not reported a second time.
-    finishing = cheapest(ways + [(symbol, [], 0.0) for symbol in undefined])
     unreached: Findings = {}
-    endless: Findings = {}
-    for rule in rules:
-        if rule.lhs not in reached:
-            unreached.setdefault(rule.lhs, rule.line)
-        elif rule.lhs not in finishing and not _is_dead_end(rule):
-            endless.setdefault(rule.lhs, rule.line)
+    for lhs, rhs, _, line in rules:
+        if lhs not in reached:
+            unreached.setdefault(lhs, line)
+        for part in rhs:
+            if part not in uses and isinstance(part, str):
+                undefined.setdefault(part, line)
 
     advice = "Add a rule for it, or put it in quotes if it is a word."
     if any(_SHORTHAND.fullmatch(symbol) for symbol in undefined):
         advice += " Brackets, ?, * and + are no shorthand: write each alternative out."
     _warn(source, "used but never defined", undefined, advice)
     _warn(source, f"never reached from {start}", unreached, "Use it in a rule, or remove it.")
+    endless = _endless_recursion(rules, uses)
     _warn(source, "can never end in words", endless, "Add a rule that ends the recursion.")
+
+
+def _endless_recursion(rules: list[Rule], uses: dict[str, list[str]]) -> Findings:
+    """Find the symbols at fault, and not those that merely depend on them."""
+    cycles = [set(group) for group in components(uses, uses) if is_cycle(group, uses)]
+    cycle_of = {symbol: cycle for cycle in cycles for symbol in cycle}
+    recursive = [rule for rule in rules if rule.lhs in cycle_of]
+    ways = [(r.lhs, [s for s in r.symbols if s in cycle_of[r.lhs]], 0.0) for r in recursive]
+    finishing = cheapest(ways)
+    endless: Findings = {}
+    for rule in recursive:
+        if rule.lhs not in finishing and not _is_dead_end(rule):
+            endless.setdefault(rule.lhs, rule.line)
+    return endless
 
 
 def _is_dead_end(rule: Rule) -> bool:

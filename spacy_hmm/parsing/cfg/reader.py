@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 from ...errors import FormatError, LimitError
 from . import limits
@@ -45,6 +46,7 @@ class GrammarText:
 
 def read_grammar(text: str, source: str) -> GrammarText:
     """Return the rules of `text`, with the weight NO_WEIGHT where none is written."""
+    _refuse_early(text, source)
     reader = _Reader(source)
     for reader.line, line in enumerate(_lines(text), 1):
         if len(line) > limits.MAX_LINE_CHARS:
@@ -57,6 +59,19 @@ def read_grammar(text: str, source: str) -> GrammarText:
     if not reader.result.rules:
         raise FormatError(f"{source}: no rules found. {_EXAMPLE}")
     return reader.result
+
+
+def _refuse_early(text: str, source: str) -> None:
+    """Counting the lines that hold a rule is much quicker than reading them."""
+    if text.count("->") > limits.MAX_RULES:
+        rule_starts = re.finditer(r"^[^\n#'\"]*?->", text, re.MULTILINE)
+        if excess := next(islice(rule_starts, limits.MAX_RULES, None), None):
+            line = text.count("\n", 0, excess.start()) + 1
+            raise _too_large(source, line, f"{limits.MAX_RULES:,} rules")
+
+
+def _too_large(source: str, line: int, what: str) -> LimitError:
+    return LimitError(f"{source}:{line}: the grammar has more than {what}. Use a smaller one.")
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -150,7 +165,8 @@ class _Reader:
             elif mark:
                 raise self._error("a second arrow. Give each rule a line of its own.")
         if self._part_count + len(self._rhs) > limits.MAX_RULE_PARTS:
-            raise self._too_large(f"{limits.MAX_RULE_PARTS:,} symbols and words in its rules")
+            what = f"{limits.MAX_RULE_PARTS:,} symbols and words in its rules"
+            raise _too_large(self.source, self.line, what)
 
     def _end_alternative(self) -> None:
         assert self._lhs is not None
@@ -158,7 +174,7 @@ class _Reader:
         self._part_count += len(self._rhs)
         self._rhs, self._weight, self._rule_line = [], NO_WEIGHT, self.line
         if len(self.result.rules) > limits.MAX_RULES:
-            raise self._too_large(f"{limits.MAX_RULES:,} rules")
+            raise _too_large(self.source, self.line, f"{limits.MAX_RULES:,} rules")
 
     def _symbol(self, text: str) -> str:
         if not text.isascii() and _CURLY_QUOTED.fullmatch(text):
@@ -199,11 +215,6 @@ class _Reader:
     def _missing_arrow(self) -> FormatError:
         return FormatError(
             f"{self.source}:{self._rule_line}: no -> after {str(self._lhs)[:40]!r}. {_EXAMPLE}"
-        )
-
-    def _too_large(self, what: str) -> LimitError:
-        return LimitError(
-            f"{self.source}:{self.line}: the grammar has more than {what}. Use a smaller one."
         )
 
     def _error(self, message: str) -> FormatError:
