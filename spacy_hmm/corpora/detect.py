@@ -32,7 +32,9 @@ def detect_format(lines: Sequence[str], source: str) -> Reader | None:
     """
     content = [line[:_CHARS_A_LINE] for line in lines if line.strip()]
     uncommented = [line for line in content if not line.lstrip().startswith(COMMENT_MARKS)]
-    rows = [line for line in content if not is_column_comment(line, line.split())]
+    rows = [
+        line for line in content if not (is_comment(line) and is_column_comment(line, line.split()))
+    ]
     if not rows:
         return None
     tokens = [token for line in content if not is_comment(line) for token in split_tokens(line)]
@@ -75,8 +77,9 @@ def _has_two_cells(line: str, delimiter: str) -> bool:
 
 
 def _looks_like_trees(lines: list[str]) -> bool:
-    # In two columns, "(" can be the first word and even its tag, but a word comes next.
-    start = " ".join(lines[:3])
-    return _TREE_START.match(start) is not None and not (
-        lines[0].split() == ["(", "("] and not "".join(lines[1:2]).lstrip().startswith("(")
+    # In two columns, "(" can be a word and a tag, but it is never joined to a label.
+    cells = [line.split() for line in lines]
+    are_columns = all(len(row) == 2 for row in cells) and not any(
+        re.match(r"\(\w", cell) for row in cells for cell in row
     )
+    return not are_columns and _TREE_START.match(" ".join(lines[:3])) is not None

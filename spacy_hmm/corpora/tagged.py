@@ -28,7 +28,11 @@ def split_tokens(line: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("# ", "## ", "###")) or not line.strip("# \t")
+    """Tell a comment from a sentence that starts with a tagged "#" or hashtag."""
+    return line.lstrip().startswith("#") and not any(
+        split_pair(line.split()[0], separator) and split_pair(line.split()[-1], separator)
+        for separator in "_/"
+    )
 
 
 def read_tagged(lines: Iterable[str], source: str, separator: str) -> Iterator[Sentence]:

@@ -1,6 +1,7 @@
 """How trees are stored on a Doc: labelled spans in pre-order, without the root and the tags."""
 
 import warnings
+import zlib
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from ..trees.tree import Tree
 CONSTITUENTS = "constituents"
 FAILURES = "parse_failures"
 NO_TAG = "X"
+_TOKENS_CHECKSUM = "tokens_checksum"
 
 # A span as SpanGroup.to_bytes writes it. Only there does it keep the character offsets that it
 # was made with: reading it from the group works them out again from its token numbers.
@@ -41,14 +43,28 @@ def write_spans(doc: Doc, key: str, spans: Iterable[LabelledSpan]) -> None:
     add = doc.vocab.strings.add
     labels = {label: add(label, allow_transient=False) for label in {span[2] for span in spans}}
     doc.spans[key] = SpanGroup(
-        doc, name=key, spans=[Span(doc, start, end, labels[label]) for start, end, label in spans]
+        doc,
+        name=key,
+        attrs={_TOKENS_CHECKSUM: _tokens_checksum(doc)},
+        spans=[Span(doc, start, end, labels[label]) for start, end, label in spans],
     )
+
+
+def _tokens_checksum(doc: Doc) -> int:
+    return zlib.crc32(doc.to_array(IDX).tobytes())
 
 
 def read_spans(doc: Doc, key: str) -> list[LabelledSpan]:
     """Return the group `key` in tokens, repaired first if the Doc has been retokenised."""
     if key not in doc.spans or not len(doc.spans[key]):
         return []
+    if doc.spans[key].attrs.get(_TOKENS_CHECKSUM) == _tokens_checksum(doc):
+        return [(span.start, span.end, span.label_) for span in doc.spans[key]]
+    return _realign(doc, key)
+
+
+def _realign(doc: Doc, key: str) -> list[LabelledSpan]:
+    """Place the spans by their characters. `to_json` and `from_docs` drop the checksum too."""
     packed = srsly.msgpack_loads(doc.spans[key].to_bytes())["spans"]
     stored = np.frombuffer(b"".join(packed), _STORED_SPAN)
     starts, lengths = doc.to_array([IDX, LENGTH]).astype(np.int64).T
@@ -69,6 +85,7 @@ def read_spans(doc: Doc, key: str) -> list[LabelledSpan]:
                 stacklevel=2,
             )
         write_spans(doc, key, spans)
+    doc.spans[key].attrs[_TOKENS_CHECKSUM] = _tokens_checksum(doc)
     return spans
 
 

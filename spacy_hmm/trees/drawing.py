@@ -12,12 +12,12 @@ _GAP = 2
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Control characters would steer a terminal, and XML forbids them."""
     return _CONTROL.sub("\ufffd", text)
 
 
-def _width(text: str) -> int:
+def display_width(text: str) -> int:
     return sum(
         0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
         for char in text
@@ -42,10 +42,10 @@ def draw_text(tree: Tree) -> str:
 
     for item in tree.walk():
         if isinstance(item, Tree):
-            open_nodes.append(_OpenNode(_printable(item.label), right, []))
+            open_nodes.append(_OpenNode(printable(item.label), right, []))
             continue
         label, left, centres = (
-            open_nodes.pop() if item is None else _OpenNode(_printable(item), right, [])
+            open_nodes.pop() if item is None else _OpenNode(printable(item), right, [])
         )
         row = 2 * (len(open_nodes) - 1)
         if centres:
@@ -54,10 +54,10 @@ def draw_text(tree: Tree) -> str:
         else:
             # Leave room for the labels that will stand directly above.
             above = [node.label for node in open_nodes[-4:] if node.left == left]
-            centre = left + (max(map(_width, [label, *above]), default=1) - 1) // 2
-        column = max(left, centre - (_width(label) - 1) // 2)
+            centre = left + (max(map(display_width, [label, *above]), default=1) - 1) // 2
+        column = max(left, centre - (display_width(label) - 1) // 2)
         place(row, column, label)
-        right = max(right, column + _width(label) + _GAP, centre + 1 + _GAP)
+        right = max(right, column + display_width(label) + _GAP, centre + 1 + _GAP)
         open_nodes[-1].child_centres.append(max(centre, left))
     return "\n".join(_render(row) for row in rows)
 
@@ -77,7 +77,7 @@ def _render(row: list[tuple[int, str]]) -> str:
     parts, position = [], 0
     for column, text in row:
         parts.append(" " * (column - position) + text)
-        position = max(position, column) + _width(text)
+        position = max(position, column) + display_width(text)
     return "".join(parts)
 
 
@@ -90,12 +90,12 @@ def draw_svg(tree: Tree) -> str:
             node = tuple(open_nodes.pop())
             open_nodes[-1].append(node)
         elif isinstance(item, str):
-            open_nodes[-1].append(_printable(item))
+            open_nodes[-1].append(printable(item))
         elif len(open_nodes) > MAX_SVG_DEPTH:
             raise LimitError(
                 f"The tree is more than {MAX_SVG_DEPTH} levels deep, too deep for SVG. "
                 "Use pretty() or str()."
             )
         else:
-            open_nodes.append([_printable(item.label)])
+            open_nodes.append([printable(item.label)])
     return str(svgling.draw_tree(open_nodes[0][0]).get_svg().tostring())

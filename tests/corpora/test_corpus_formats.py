@@ -123,6 +123,14 @@ def test_a_tree_in_a_conllu_comment(read):
         read("\n# constituency = (ROOT (X w))\n" + conll(0, 1))
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("###/NFP ok/UH", ["###", "ok"]), ("#a_NN", ["#a"]), ("(\t-LRB-\n)\t-RRB-", ["(", ")"])],
+)
+def test_words_that_look_like_markup(read, text, words):
+    assert [sentence.words for sentence in read(text)] == [words]
+
+
 def test_two_word_sentences_are_not_columns(read):
     assert [s.words for s in read("We_PRP left_VBD\nGo_VB !_.")] == [["We", "left"], ["Go", "!"]]
 
