@@ -1,0 +1,151 @@
+"""Word vectors as sums of rows for the word, its affixes and its shape.
+
+The rows are those of the training words, with no hashing: a new word gets no row of its own
+rather than another word's, and training drops rare words often enough to prepare for that.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+
+import numpy as np
+from spacy.attrs import ORTH
+from spacy.tokens import Doc
+from thinc.api import Model, NumpyOps
+
+from spacy_hmm.arrays import Floats, Ints
+from spacy_hmm.errors import SettingError, check_minimum
+from spacy_hmm.kernels import kernel
+from spacy_hmm.pipeline.layers.noise import new_generator, random_weights
+from spacy_hmm.pipeline.layers.spans import add_rows
+
+NAME = "affix_embed"
+PREFIXES, SUFFIXES = (1, 2, 3), (1, 2, 3, 4)
+N_FEATURES = 2 + len(PREFIXES) + len(SUFFIXES)
+MIN_AFFIX_WORDS = 3
+INITIAL_DEVIATION = 0.03
+GAIN = np.float32(5)  # Most rows are seldom updated, so each update has to count for more.
+
+_PLAIN = str.maketrans("“”„«»‘’`–—123456789", '"""""\'\'\'--000000000')
+_RUNS = re.compile(r"(.)(?=\1\1)")
+
+
+def plain_form(word: str) -> str:
+    """Return the word in lower case, with one kind of quote, dash and digit."""
+    return word.translate(_PLAIN).lower().replace("''", '"')
+
+
+@lru_cache(maxsize=2**16)
+def word_features(word: str) -> tuple[str, ...]:
+    """Return N_FEATURES names, the word's own first; "" for an affix that it is too short for."""
+    form = plain_form(word)
+    shape = "".join(
+        "X" if char.isupper() else "x" if char.isalpha() else char
+        for char in word[:24].translate(_PLAIN)
+    )
+    size = len(form)
+    return (
+        f"w {form}",
+        "c " + _RUNS.sub("", shape),
+        *[f"p {form[:n]}" if n < size else "" for n in PREFIXES],
+        *[f"s {form[-n:]}" if n < size else "" for n in SUFFIXES],
+    )
+
+
+def build_affix_embed(width: int, max_words: int) -> Model[list[Doc], list[Floats]]:
+    check_minimum("width", width, 1)
+    check_minimum("max_words", max_words, 0)
+    return Model(
+        NAME,
+        _forward,
+        init=_initialize,
+        dims={"nO": width},
+        params={"E": None},
+        attrs={"max_words": max_words, "rows": {}, "word_counts": [], "dropout_rate": 0.0},
+        ops=NumpyOps(),
+    )
+
+
+def choose_features(model: Model, counts: Mapping[str, int]) -> None:
+    """Give rows to the commonest words, then to the affixes and shapes that several share."""
+    words: Counter[str] = Counter()
+    parts: Counter[str] = Counter()
+    for word, count in counts.items():
+        own, *others = word_features(word)
+        words[own] += count
+        parts.update(filter(None, others))
+    common = dict(words.most_common(model.attrs["max_words"]))
+    shared = [part for part, n_words in parts.items() if n_words >= MIN_AFFIX_WORDS]
+    model.attrs["rows"] = {name: row for row, name in enumerate([*common, *shared])}
+    model.attrs["word_counts"] = list(common.values())
+
+
+def known_words(model: Model) -> list[str]:
+    """Return the plain forms that have the first rows of the table, in order."""
+    return [name.removeprefix("w ") for name in model.attrs["rows"] if name.startswith("w ")]
+
+
+def _initialize(model: Model, X: object = None, Y: object = None) -> None:
+    if not model.attrs["rows"]:
+        raise SettingError(
+            "spacy_hmm.AffixEmbed.v1 takes its words from span_parser's training trees. "
+            "Use it as that component's model.tok2vec, and one of spaCy's embeddings elsewhere."
+        )
+    shape = (len(model.attrs["rows"]), model.get_dim("nO"))
+    model.set_param("E", random_weights(shape, INITIAL_DEVIATION))
+
+
+def _forward(model: Model, docs: list[Doc], is_train: bool) -> tuple[list[Floats], Callable]:
+    table = np.asarray(model.get_param("E"))
+    rows = _feature_rows(model.attrs["rows"], docs)
+    if is_train and model.attrs["dropout_rate"]:
+        _drop_features(rows, model.attrs["word_counts"], model.attrs["dropout_rate"])
+    vectors = _sum_rows(table, rows)
+    vectors *= GAIN
+
+    def backprop(d_docs: list[Floats]) -> list[Doc]:
+        d_vectors = np.concatenate(d_docs) * GAIN
+        if not model.has_grad("E"):
+            model.set_grad("E", np.zeros_like(table))
+        tokens, slots = np.nonzero(rows >= 0)
+        add_rows(model.get_grad("E"), rows[tokens, slots], d_vectors[tokens])
+        return []
+
+    return np.split(vectors, np.cumsum([len(doc) for doc in docs])[:-1]), backprop
+
+
+def _feature_rows(known: dict[str, int], docs: list[Doc]) -> Ints:
+    """Return (tokens, N_FEATURES) rows of the table; -1 where it has none."""
+    places: dict[int, int] = {}
+    rows: list[int] = []
+    tokens: list[int] = []
+    for doc in docs:
+        strings = doc.vocab.strings
+        for key in doc.to_array(ORTH).tolist():
+            if key not in places:
+                places[key] = len(places)
+                rows += [known.get(name, -1) for name in word_features(strings[key])]
+            tokens.append(places[key])
+    return np.array(rows, np.int64).reshape(-1, N_FEATURES)[tokens]
+
+
+def _drop_features(rows: Ints, word_counts: list[int], rate: float) -> None:
+    """Hide features at random, and a word's own row more often the rarer the word is."""
+    counts = np.array([word_counts[row] if row >= 0 else 1 for row in rows[:, 0].tolist()])
+    chances = np.full(rows.shape, rate / 3)
+    chances[:, 0] += (1 - rate / 3) / (1 + np.maximum(counts, 1))
+    rows[new_generator().random(rows.shape) < chances] = -1
+
+
+@kernel(fastmath=True)
+def _sum_rows(table: Floats, rows: Ints) -> Floats:
+    sums = np.zeros((len(rows), table.shape[1]), np.float32)
+    for token in range(len(rows)):
+        total = sums[token]
+        for index in rows[token]:
+            if index >= 0:
+                row = table[index]
+                for k in range(len(total)):
+                    total[k] += row[k]
+    return sums

@@ -1,0 +1,117 @@
+"""The layer that scores every label of every span.
+
+A span is described by the gaps at its two ends. Its hidden layer is linear in them, so the
+weights are applied once a gap, and a span only adds two rows and one for its length.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from thinc.api import Model, NumpyOps
+
+from spacy_hmm.arrays import Floats, Ints
+from spacy_hmm.kernels import kernel
+from spacy_hmm.parsing.span_chart import SpanGradient, count_spans
+from spacy_hmm.pipeline.layers.noise import dropout_mask, random_weights
+
+LENGTH_BOUNDS = np.array([1, 2, 3, 4, 5, 7, 10, 15, 22, 32])
+BLOCK_SPANS = 512  # The hidden layer of a block stays in the processor's cache.
+
+
+def build_span_scores(hidden_width: int) -> Model:
+    """Map (word vectors, sentence lengths) to scores of shape (spans, labels).
+
+    The backward pass takes a `SpanGradient`.
+    """
+    return Model(
+        "span_scores",
+        _forward,
+        init=_initialize,
+        dims={"nI": None, "nH": hidden_width, "nO": None},
+        params={"ends": None, "lengths": None, "W": None, "b": None},
+        attrs={"dropout_rate": 0.0},
+        ops=NumpyOps(),
+    )
+
+
+def _initialize(model: Model, X: object = None, Y: object = None) -> None:
+    n_in, n_hidden, n_labels = (model.get_dim(name) for name in ("nI", "nH", "nO"))
+    # Starting from the difference of the two ends suits an LSTM, whose states accumulate.
+    right = random_weights((n_in, n_hidden), n_in**-0.5)
+    model.set_param("ends", np.hstack([-right, right]))
+    model.set_param("lengths", np.zeros((len(LENGTH_BOUNDS) + 1, n_hidden), np.float32))
+    model.set_param("W", random_weights((n_hidden, n_labels), 0.3 * n_hidden**-0.5))
+    model.set_param("b", np.full(n_labels, -2 - np.log(n_labels), np.float32))
+
+
+def _forward(model: Model, batch: tuple[Floats, Ints], is_train: bool) -> tuple[Floats, Callable]:
+    vectors, lengths = batch
+    ends, by_length, W, b = (
+        np.asarray(model.get_param(name)) for name in ("ends", "lengths", "W", "b")
+    )
+    half, n_hidden = vectors.shape[1] // 2, len(W)
+
+    # A gap joins the forward half of the word before it to the backward half of the next.
+    gap_before = np.arange(len(vectors)) + np.repeat(np.arange(len(lengths)), lengths)
+    gaps = np.zeros((len(vectors) + len(lengths), vectors.shape[1]), np.float32)
+    gaps[gap_before + 1, :half] = vectors[:, :half]
+    gaps[gap_before, half:] = vectors[:, half:]
+    rate = model.attrs["dropout_rate"] if is_train else 0.0
+    mask = dropout_mask(gaps.shape, rate) if rate else np.float32(1)
+    gaps *= mask
+    projected = gaps @ ends
+
+    last_gaps = np.cumsum(lengths + 1) - 1
+    spans_from = np.repeat(last_gaps, lengths) - gap_before
+    lefts = np.repeat(gap_before, spans_from)
+    sizes = np.arange(len(lefts)) + 1 - np.repeat(np.cumsum(spans_from) - spans_from, spans_from)
+    length_rows = np.searchsorted(LENGTH_BOUNDS, np.arange(lengths.max() + 1))
+
+    scores = np.empty((count_spans(lengths).sum(), len(b)), np.float32)
+    for start in range(0, len(scores), BLOCK_SPANS):
+        block = slice(start, start + BLOCK_SPANS)
+        hidden = _hidden_layer(projected, by_length, length_rows, lefts[block], sizes[block])
+        np.dot(hidden, W, out=scores[block])
+        scores[block] += b
+
+    def backprop(gradient: SpanGradient) -> Floats:
+        left, size, d_scores = lefts[gradient.rows], sizes[gradient.rows], gradient.values
+        hidden = _hidden_layer(projected, by_length, length_rows, left, size)
+        d_hidden = (d_scores @ W.T) * (hidden > 0)
+        d_projected, d_by_length = np.zeros_like(projected), np.zeros_like(by_length)
+        # Seen as rows of n_hidden, a gap has one row as a left end, then one as a right end.
+        add_rows(d_projected.reshape(-1, n_hidden), 2 * left, d_hidden)
+        add_rows(d_projected.reshape(-1, n_hidden), 2 * (left + size) + 1, d_hidden)
+        add_rows(d_by_length, length_rows[size], d_hidden)
+        model.inc_grad("W", hidden.T @ d_scores)
+        model.inc_grad("b", d_scores.sum(axis=0))
+        model.inc_grad("lengths", d_by_length)
+        model.inc_grad("ends", gaps.T @ d_projected)
+        d_gaps = (d_projected @ ends.T) * mask
+        return np.hstack([d_gaps[gap_before + 1, :half], d_gaps[gap_before, half:]])
+
+    return scores, backprop
+
+
+@kernel(fastmath=True)
+def _hidden_layer(
+    projected: Floats, by_length: Floats, length_rows: Ints, lefts: Ints, sizes: Ints
+) -> Floats:
+    """Return the rectified hidden layer of the spans that start at gaps `lefts`."""
+    width = by_length.shape[1]
+    hidden = np.empty((len(lefts), width), np.float32)
+    for span in range(len(lefts)):
+        left, right = projected[lefts[span]], projected[lefts[span] + sizes[span]][width:]
+        length, out = by_length[length_rows[sizes[span]]], hidden[span]
+        for k in range(width):
+            out[k] = max(left[k] + right[k] + length[k], np.float32(0))
+    return hidden
+
+
+@kernel(fastmath=True)
+def add_rows(table: Floats, rows: Ints, values: Floats) -> None:
+    """Do `table[rows] += values`, counting repeated rows each time."""
+    for i in range(len(rows)):
+        row, value = table[rows[i]], values[i]
+        for k in range(len(row)):
+            row[k] += value[k]

@@ -1,0 +1,337 @@
+"""The neural span parser, as a trainable spaCy component."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import accumulate, chain
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from spacy.language import Language
+from spacy.pipeline import TrainablePipe
+from spacy.tokens import Doc
+from spacy.training import Example, validate_examples, validate_get_examples
+from spacy.util import minibatch
+from thinc.api import Model, Optimizer, set_dropout_rate
+
+from ..arrays import Floats
+from ..errors import (
+    DataError,
+    ModelError,
+    NotTrainedError,
+    SettingError,
+    SpacyHmmWarning,
+    check_choice,
+    check_minimum,
+)
+from ..files import PathLike, atomic_write
+from ..parsing.span_chart import best_trees, tree_loss
+from ..parsing.span_labels import Inventory
+from ..storage import pack_model, unpack_model
+from ..trees.spans import LabelledSpan
+from .component import MODEL_FILE, read_model_file
+from .extensions import register_extensions
+from .layers import embed
+from .layers.network import Gradients, Scores, Sentences, join_vectors
+from .layers.tags import tag_loss
+from .layers.weights import describe_layers, export_weights, find_mismatch, import_weights
+from .learned import is_placeholder, pretrained_path
+from .morphology import TagMap
+from .parsing import (
+    TAG_MODES,
+    ParserInput,
+    SentenceParse,
+    collect_sentences,
+    parse_in_pieces,
+    training_trees,
+    write_parses,
+)
+from .scorers import score_brackets
+from .span_gold import GoldSentence, gold_sentences
+
+KIND = "span_parser"
+HOW_TO_TRAIN = (
+    "Train it with `python -m spacy train` and a config such as examples/configs/span.cfg, "
+    "or set `pretrained` to a saved model's path."
+)
+# The log odds that a tag already on the Doc gets. Training shows some sentences their gold
+# tags as fixed, so that the network learns to build on them.
+TAG_WEIGHTS = {"overwrite": 0.0, "hint": 2.0, "fixed": 30.0}
+SHARE_WITH_TAGS = 0.15
+# These bound memory: tokens encoded at once, and spans scored at once.
+GROUP_TOKENS, GROUP_SPANS = 20_000, 40_000
+PIECE_LENGTH = 100
+
+Item = TypeVar("Item")
+Predictions = tuple[list[ParserInput], list[SentenceParse]]
+
+
+class SpanParser(TrainablePipe):
+    def __init__(
+        self,
+        nlp: Language,
+        model: Model,
+        name: str,
+        *,
+        pretrained: PathLike | None,
+        tags: str,
+        max_length: int,
+    ) -> None:
+        check_choice("tags", tags, TAG_MODES)
+        check_minimum("max_length", max_length, 1)
+        if not (model.has_ref("tok2vec") and model.has_ref("scorer")):
+            raise SettingError(
+                f"{name} cannot use the model {model.name!r}. Use the architecture "
+                "spacy_hmm.SpanParser.v1, and give your encoder as its tok2vec."
+            )
+        super().__init__(nlp.vocab, model, name)
+        self.scorer = score_brackets
+        self.tags = tags
+        self.max_length = max_length
+        self._pretrained = pretrained_path(pretrained, nlp.lang, KIND)
+        self._layers = describe_layers(model)
+        self.tag_map = TagMap()
+        self._known = Inventory()
+        register_extensions()
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The phrase labels that the model knows."""
+        # spaCy asks for labels to fill nlp.meta, also when the model is about to be trained.
+        with suppress(ModelError, NotTrainedError):
+            self._load_pretrained()
+        return tuple(sorted({label for labels in self._known.chains for label in labels}))
+
+    @property
+    def label_data(self) -> None:
+        """Labels come from the training trees, so `spacy init labels` has nothing to write."""
+
+    def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
+        for docs in minibatch(stream, size=batch_size):
+            try:
+                self.set_annotations(docs, self.predict(docs))
+            except Exception as error:
+                self.get_error_handler()(self.name, self, docs, error)
+            else:
+                yield from docs
+
+    def predict(self, docs: Iterable[Doc]) -> Predictions:
+        self._require_model()
+        tok2vec = self.model.layers[0]
+        inputs: list[ParserInput] = []
+        parses: list[SentenceParse] = []
+        n_docs = 0
+        for group in _groups(docs, len, GROUP_TOKENS):
+            if sentences := collect_sentences(group):
+                vectors = join_vectors(tok2vec, tok2vec.predict(group))
+                offsets = list(accumulate(map(len, group), initial=0))
+                parse = partial(self._parse, vectors, offsets)
+                parses += parse_in_pieces(sentences, self.max_length, parse, PIECE_LENGTH)
+                inputs += [item._replace(doc=item.doc + n_docs) for item in sentences]
+            n_docs += len(group)
+        return inputs, parses
+
+    def set_annotations(self, docs: Iterable[Doc], predictions: Predictions) -> None:
+        write_parses(list(docs), *predictions, tags=self.tags, tag_map=self.tag_map)
+
+    def _parse(
+        self, vectors: Floats, offsets: list[int], inputs: list[ParserInput]
+    ) -> list[SentenceParse]:
+        # Sentences of one length keep the LSTM's matrix products full to the last step.
+        order = sorted(range(len(inputs)), key=lambda number: len(inputs[number].words))
+        parses: dict[int, SentenceParse] = {}
+        for numbers in _groups(order, lambda n: (len(inputs[n].words) + 4) ** 2 // 2, GROUP_SPANS):
+            group = [inputs[number] for number in numbers]
+            sentences = Sentences(
+                np.array([offsets[item.doc] + token for item in group for token in item.tokens]),
+                np.array([len(item.tokens) for item in group], np.int64),
+                self._known.number_tags(tag for item in group for tag in item.tags),
+                TAG_WEIGHTS[self.tags],
+            )
+            scores = self.model.layers[1].predict((vectors, sentences))
+            parses.update(zip(numbers, self._decode(scores, sentences), strict=True))
+        return [parses[number] for number in range(len(inputs))]
+
+    def _decode(self, scores: Scores, sentences: Sentences) -> list[SentenceParse]:
+        spans: list[list[LabelledSpan]] = [[] for _ in sentences.lengths]
+        best = best_trees(scores.spans, sentences.lengths, label_top=True)
+        for sentence, start, end, number in zip(*(part.tolist() for part in best), strict=True):
+            spans[sentence] += [(start, end, label) for label in self._known.chains[number]]
+        tags = [self._known.tags[number] for number in scores.tags.argmax(axis=1).tolist()]
+        bounds = list(accumulate(sentences.lengths.tolist(), initial=0))
+        return [SentenceParse(tags[bounds[i] : bounds[i + 1]], x) for i, x in enumerate(spans)]
+
+    def initialize(
+        self, get_examples: Callable[[], Iterable[Example]], *, nlp: Language | None = None
+    ) -> None:
+        """Start a new model, with the labels, tags and words of the examples."""
+        validate_get_examples(get_examples, "SpanParser.initialize")
+        examples = list(get_examples())
+        if is_placeholder(examples):
+            return
+        if nlp is not None and nlp.config["training"]["max_epochs"] == -1:
+            raise SettingError(
+                f"{self.name} takes its labels from the whole corpus, but under max_epochs = -1 "
+                "spaCy passes it only the first 100 docs. Set training.max_epochs to 0 or more."
+            )
+        gold = [sentence for example in examples for sentence in gold_sentences(example)]
+        if not gold:
+            training_trees(examples)  # Raises the error that every parser gives.
+        if n_long := sum(len(sentence.tokens) > self.max_length for sentence in gold):
+            warnings.warn(
+                f"{self.name} does not learn from {n_long} of {len(gold)} sentences, which have "
+                f"more than max_length={self.max_length} words. Raise it to include them.",
+                SpacyHmmWarning,
+                stacklevel=2,
+            )
+        chains = sorted({labels for sentence in gold for _, _, labels in sentence.spans})
+        tags = sorted({tag for sentence in gold for tag in sentence.tags} - {""})
+        if not chains or not tags:
+            raise DataError(
+                f"{self.name} needs trees with phrases and tags, but those given have no "
+                f"{'tags' if chains else 'phrases'}. Check the corpus."
+            )
+
+        docs = [example.predicted for example in examples if len(example.predicted)]
+        for node in self.model.walk():
+            if node.name == embed.NAME:
+                embed.choose_features(node, Counter(word.text for word in chain(*docs)))
+        self.model.set_dim("n_tags", len(tags), force=True)
+        self.model.set_dim("n_labels", len(chains), force=True)
+        self.model.initialize(X=docs[:10])
+        self._known = Inventory(tags, chains)
+        self.tag_map = TagMap.learn(example.reference for example in examples)
+        self._pretrained = None
+
+    def update(
+        self,
+        examples: Iterable[Example],
+        *,
+        drop: float = 0.0,
+        sgd: Optimizer | None = None,
+        losses: dict[str, float] | None = None,
+    ) -> dict[str, float]:
+        losses = {} if losses is None else losses
+        losses.setdefault(self.name, 0.0)
+        examples = list(examples)
+        validate_examples(examples, "SpanParser.update")
+        self._require_model()
+        docs = [example.predicted for example in examples]
+        if not any(docs):
+            return losses
+        set_dropout_rate(self.model, drop)
+        gold = self._gold_batch(examples)
+        if gold:
+            losses[self.name] += self._learn(docs, gold)
+        else:
+            # A shared encoder waits for a gradient from each of its listeners.
+            vectors, backprop = self.model.layers[0].begin_update(docs)
+            backprop([array * 0 for array in vectors])
+        if sgd:
+            self.finish_update(sgd)
+        return losses
+
+    def get_loss(self, examples: Iterable[Example], scores: Scores) -> tuple[float, Gradients]:
+        """Return the loss and its gradient, given the scores of the examples' gold sentences."""
+        return self._loss(self._gold_batch(list(examples)), scores)
+
+    def _gold_batch(self, examples: Sequence[Example]) -> list[GoldSentence]:
+        """Return the sentences to learn from, with tokens counted through the whole batch."""
+        offsets = accumulate((len(example.predicted) for example in examples), initial=0)
+        return [
+            sentence._replace(tokens=[offset + token for token in sentence.tokens])
+            for example, offset in zip(examples, offsets, strict=False)
+            for sentence in gold_sentences(example)
+            if len(sentence.tokens) <= self.max_length
+        ]
+
+    def _learn(self, docs: list[Doc], gold: list[GoldSentence]) -> float:
+        lengths = np.array([len(sentence.tokens) for sentence in gold], np.int64)
+        shows_tags = np.repeat(np.random.random(len(gold)) < SHARE_WITH_TAGS, lengths)
+        sentences = Sentences(
+            np.array([token for sentence in gold for token in sentence.tokens]),
+            lengths,
+            np.where(shows_tags, self._known.number_tags(chain(*(s.tags for s in gold))), -1),
+            TAG_WEIGHTS["fixed"],
+        )
+        scores, backprop = self.model.begin_update((docs, sentences))
+        loss, gradients = self._loss(gold, scores)
+        backprop(gradients)
+        return loss
+
+    def _loss(self, gold: list[GoldSentence], scores: Scores) -> tuple[float, Gradients]:
+        tags = [tag for sentence in gold for tag in sentence.tags]
+        chains = (labels for sentence in gold for _, _, labels in sentence.spans)
+        for label in self._known.find_unknown(tags, chains):
+            warnings.warn(
+                f"{self.name} cannot learn the label {label}, which its model was not "
+                "initialised with. Train a new model if you need that label.",
+                SpacyHmmWarning,
+                stacklevel=2,
+            )
+        lengths = np.array([len(sentence.tokens) for sentence in gold], np.int64)
+        spans = self._known.number_spans(sentence.spans for sentence in gold)
+        for_spans, d_spans = tree_loss(scores.spans, lengths, spans)
+        for_tags, d_tags = tag_loss(scores.tags, self._known.number_tags(tags))
+        return for_spans + for_tags, Gradients(d_tags, d_spans)
+
+    def _require_model(self) -> None:
+        self._load_pretrained()
+        if not self._known.chains:
+            raise NotTrainedError(f"{self.name} has no model. {HOW_TO_TRAIN}")
+
+    def _load_pretrained(self) -> None:
+        if self._pretrained is not None:
+            self._load(*read_model_file(self._pretrained))
+
+    def _load(self, data: bytes, source: str) -> "SpanParser":
+        state = unpack_model(data, KIND, source)
+        if state["weights"] is not None:
+            if mismatch := find_mismatch(self._layers, state["weights"]):
+                raise NotTrainedError(
+                    f"{source} was trained with another `model` setting than {self.name} has: "
+                    f"{mismatch}. {HOW_TO_TRAIN}"
+                )
+            import_weights(self.model, state["weights"])
+        self._known = Inventory(state["tags"], state["chains"])
+        self.tag_map = TagMap.from_payload(state["tag_map"])
+        self._pretrained = None
+        return self
+
+    def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
+        with suppress(NotTrainedError):  # A model that does not fit leaves this one untrained.
+            self._load_pretrained()
+        state = {
+            "tags": self._known.tags,
+            "chains": self._known.chains,
+            "tag_map": self.tag_map.to_payload(),
+            "weights": export_weights(self.model) if self._known.chains else None,
+        }
+        return pack_model(KIND, state)
+
+    def from_bytes(self, bytes_data: bytes, *, exclude: Iterable[str] = ()) -> "SpanParser":
+        return self._load(bytes_data, f"the bytes of {self.name}")
+
+    def to_disk(self, path: PathLike, *, exclude: Iterable[str] = ()) -> None:
+        with atomic_write(Path(path) / MODEL_FILE) as stream:
+            stream.write(self.to_bytes())
+
+    def from_disk(self, path: PathLike, *, exclude: Iterable[str] = ()) -> "SpanParser":
+        return self._load(*read_model_file(path))
+
+
+def _groups(items: Iterable[Item], size: Callable[[Item], int], limit: int) -> Iterator[list[Item]]:
+    """Yield runs of items whose sizes sum to at most `limit`; a larger item stands alone."""
+    group: list[Item] = []
+    total = 0
+    for item in items:
+        if group and total + size(item) > limit:
+            yield group
+            group, total = [], 0
+        group.append(item)
+        total += size(item)
+    if group:
+        yield group
