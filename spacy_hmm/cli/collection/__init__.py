@@ -1,0 +1,1 @@
+"""Annotating a large collection of documents on Dask."""

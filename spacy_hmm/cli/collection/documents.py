@@ -1,0 +1,160 @@
+"""Streaming the documents of a folder of text and JSON-lines files."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from ...errors import FormatError
+from ...files import MAX_LINE_CHARS, decode_pieces, open_binary
+
+MAX_PART_CHARS = 100_000
+JSON_LINES_SUFFIXES = (".jsonl", ".ndjson")
+# Where a long text is cut, from the best place to the worst.
+BREAKS = ("\n\n", ".\n", ". ", "\n", " ")
+
+
+@dataclass
+class Document:
+    text: str
+    source: str  # The file, relative to the input folder.
+    line: int
+    meta: dict[str, Any]  # A JSON line's other fields.
+
+
+@dataclass
+class Failure:
+    source: str
+    line: int
+    error: str
+
+    def __str__(self) -> str:
+        return f"{self.source}:{self.line}: {self.error}"
+
+
+def find_files(root: Path, output: Path) -> Iterator[Path]:
+    """Yield the files under `root` in order of name, apart from hidden ones and the output."""
+    if root.is_file():
+        yield root
+    elif root.is_dir():
+        yield from _walk(root, frozenset({output.resolve()}))
+    elif root.exists():
+        raise FormatError(f"{root}: a pipe or device cannot be read twice. Save it to a file.")
+    else:
+        raise FormatError(f"{root}: no such file or folder. Check the path.")
+
+
+def _walk(folder: Path, closed: frozenset[Path]) -> Iterator[Path]:
+    """`closed` holds the folders above this one, which a symbolic link could lead back to."""
+    closed |= {folder.resolve()}
+    try:
+        names = sorted(name for name in os.listdir(folder) if not name.startswith("."))
+    except OSError as error:
+        raise FormatError(f"{folder}: cannot be listed ({error.strerror}).") from error
+    for name in names:
+        path = folder / name
+        if not path.is_dir():
+            yield path
+        elif path.resolve() not in closed:
+            yield from _walk(path, closed)
+
+
+def read_documents(root: Path, output: Path) -> Iterator[Document | Failure]:
+    """Yield each document in order, or a Failure in the place of one that cannot be read."""
+    for path in find_files(root, output):
+        name = path.name if path == root else path.relative_to(root).as_posix()
+        source = os.fsencode(name).decode("utf-8", "backslashreplace")
+        line = 0
+        try:
+            for item in _read_file(path, source):
+                line = item.line
+                yield item
+        except (FormatError, OSError) as error:
+            cause = str(error).removeprefix(f"{path}:").lstrip("0123456789: ")
+            lost = "the rest of the file" if line else "the file"
+            yield Failure(source, line + 1, f"{lost} was left out: {cause}")
+
+
+def _read_file(path: Path, source: str) -> Iterator[Document | Failure]:
+    if path.exists() and not path.is_file():
+        raise FormatError("it is a pipe or a device. Save its text to a file.")
+    name = path.name.lower().removesuffix(".gz")
+    with open_binary(path) as stream:
+        pieces = decode_pieces(stream, str(path), MAX_LINE_CHARS, allow_nul=True)
+        head = _through_first_text(pieces)
+        if name.endswith(JSON_LINES_SUFFIXES) or (head and _is_record(head[-1])):
+            yield from _read_json_lines(chain(head, pieces), source)
+        elif name.endswith(".json"):
+            raise FormatError('it is not JSON lines. Write one {"text": ...} object a line.')
+        else:
+            yield from _read_text(chain(head, pieces), source)
+
+
+def _through_first_text(pieces: Iterator[str]) -> list[str]:
+    head = []
+    for piece in pieces:
+        head.append(piece)
+        if not piece.isspace():
+            break
+    return head
+
+
+def _is_record(line: str) -> bool:
+    return isinstance(_read_record(line, "", 0), Document)
+
+
+def _read_json_lines(pieces: Iterator[str], source: str) -> Iterator[Document | Failure]:
+    for number, line in enumerate(pieces, 1):
+        if len(line) == MAX_LINE_CHARS and not line.endswith("\n"):
+            next((piece for piece in pieces if piece.endswith("\n")), None)
+            limit = f"the line has {MAX_LINE_CHARS:,} characters or more. Split the document."
+            yield Failure(source, number, limit)
+        elif line.strip():
+            yield _read_record(line, source, number)
+
+
+def _read_record(line: str, source: str, number: int) -> Document | Failure:
+    try:
+        record = json.loads(line.rstrip("\n"), strict=False)
+    except (ValueError, RecursionError) as error:
+        cause = f"{error.msg}: column {error.colno}" if hasattr(error, "colno") else error
+        return Failure(source, number, f"not JSON ({cause}). Write one object a line.")
+    if not isinstance(record, dict) or not isinstance(record.get("text"), str):
+        return Failure(source, number, 'no "text" string. Write the line as {"text": "..."}.')
+    return Document(record.pop("text"), source, number, record)
+
+
+def _read_text(pieces: Iterable[str], source: str) -> Iterator[Document]:
+    line = 1
+    for text in split_text(pieces):
+        if "\0" in text:
+            raise FormatError("it is binary data, not text. Save it as plain UTF-8 text.")
+        yield Document(text, source, line, {})
+        line += text.count("\n")
+
+
+def split_text(pieces: Iterable[str], limit: int = MAX_PART_CHARS) -> Iterator[str]:
+    """Yield parts of at most `limit` characters that join to the text; at least one part."""
+    waiting: list[str] = []
+    size = 0
+    for piece in pieces:
+        waiting.append(piece)
+        size += len(piece)
+        if size > limit:
+            text, start = "".join(waiting), 0
+            while len(text) - start > limit:
+                end = _last_break(text, start, start + limit)
+                yield text[start:end]
+                start = end
+            waiting, size = [text[start:]], len(text) - start
+    yield "".join(waiting)
+
+
+def _last_break(text: str, start: int, end: int) -> int:
+    for mark in BREAKS:
+        if (found := text.rfind(mark, start + (end - start) // 4, end)) >= 0:
+            return found + len(mark)
+    return end

@@ -1,0 +1,138 @@
+"""One run of `annotate`: plan the shards, make the missing ones, report what failed."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import typer
+from dask.system import CPU_COUNT
+from distributed import Client
+
+from ...errors import DataError, FormatError, SpacyHmmWarning
+from ..console import progress, tell
+from .cluster import Shard, ShardRunner, local_client, remote_client, result_of
+from .documents import Document, Failure, find_files, read_documents
+from .fingerprint import model_fingerprint
+from .output import REPORT_NAME, Output, lock_folder
+from .shards import group_documents, shard_digest
+
+FAILURES_SHOWN = 10
+
+
+@dataclass
+class Plan:
+    """What a first reading of the input found."""
+
+    fingerprint: str
+    digests: list[str] = field(default_factory=list)
+    documents: int = 0
+    unreadable: list[Failure] = field(default_factory=list)
+
+
+@dataclass
+class Job:
+    source: Path
+    folder: Path
+    model: str | None
+    workers: int | None
+    scheduler: str | None
+    shard_size: int
+
+    def run(self) -> None:
+        if next(find_files(self.source, self.folder), None) is None:
+            raise FormatError(f"{self.source}: no files here. Add text or JSON-lines files.")
+        with ExitStack() as stack:
+            stack.enter_context(lock_folder(self.folder))
+            client = stack.enter_context(remote_client(self.scheduler)) if self.scheduler else None
+            plan = self._plan(self._fingerprint(client))
+            output = Output(self.folder, plan.digests)
+            if output.stale:
+                _say(
+                    f"{_count(len(output.stale), 'shard')} will be replaced or removed: "
+                    "damaged, or made from other input or another model."
+                )
+            if missing := len(plan.digests) - len(output.finished):
+                if client is None:
+                    workers = min(self.workers or CPU_COUNT, missing)
+                    client = stack.enter_context(local_client(workers))
+                _say(f"Annotating {_count(missing, 'shard')}. Dashboard: {client.dashboard_link}")
+                self._annotate(client, plan, output)
+            self._report(plan, output)
+
+    def _fingerprint(self, client: Client | None) -> str:
+        if client is None:
+            return model_fingerprint(self.model)
+        if not client.nthreads():
+            _say("Waiting for a worker to join the cluster.")
+        # The model need only exist on the workers.
+        return result_of(client.submit(model_fingerprint, self.model, pure=False))
+
+    def _shards(self, fingerprint: str, unreadable: list[Failure]) -> Iterator[Shard]:
+        def readable() -> Iterator[Document]:
+            for item in read_documents(self.source, self.folder):
+                if isinstance(item, Failure):
+                    unreadable.append(item)
+                else:
+                    yield item
+
+        for documents in group_documents(readable(), self.shard_size):
+            yield shard_digest(documents, fingerprint), documents
+
+    def _plan(self, fingerprint: str) -> Plan:
+        plan = Plan(fingerprint)
+        with progress("Reading", " documents") as bar:
+            for digest, documents in self._shards(fingerprint, plan.unreadable):
+                plan.digests.append(digest)
+                plan.documents += len(documents)
+                bar.update(len(documents))
+        if not plan.documents:
+            cause = plan.unreadable[0] if plan.unreadable else "Its files are empty."
+            raise FormatError(f"{self.source}: no document can be read. {cause}")
+        return plan
+
+    def _missing_shards(self, plan: Plan, output: Output) -> Iterator[Shard]:
+        changed = FormatError(
+            f"{self.source}: the input changed during the run. Run the command again."
+        )
+        planned = iter(plan.digests)
+        for digest, documents in self._shards(plan.fingerprint, []):
+            if digest != next(planned, None):
+                raise changed
+            if digest not in output.finished:
+                yield digest, documents
+        if next(planned, None):
+            raise changed
+
+    def _annotate(self, client: Client, plan: Plan, output: Output) -> None:
+        runner = ShardRunner(client, self.model, plan.fingerprint)
+        missing = len(plan.digests) - len(output.finished)
+        with warnings.catch_warnings(), progress("Annotating", " shards", missing) as bar:
+            warnings.simplefilter("ignore", SpacyHmmWarning)  # The first reading gave them.
+            for digest, (data, failures) in runner.run(self._missing_shards(plan, output)):
+                output.write_shard(digest, data, failures)
+                bar.update()
+
+    def _report(self, plan: Plan, output: Output) -> None:
+        failed = list(output.pipeline_failures())
+        failures = sorted(plan.unreadable + failed, key=lambda item: (item.source, item.line))
+        output.write_report(failures)
+        for failure in failures[:FAILURES_SHOWN]:
+            tell("Warning", failure)
+        report = self.folder / REPORT_NAME
+        if len(failed) == plan.documents:
+            raise DataError(f"The pipeline failed on every document. See {report}.")
+        _say(
+            f"{self.folder}: {_count(plan.documents - len(failed), 'document')} in "
+            f"{_count(len(plan.digests), 'shard')} ({len(output.finished):,} already done)."
+            + (f" {len(failures):,} failed: see {report}." if failures else "")
+        )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _say(message: str) -> None:
+    typer.echo(message, err=True)
