@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import TypeVar
 
 import numpy as np
 
-from spacy_hmm.arrays import Ints
+from spacy_hmm.arrays import Bools, Ints
 
 Item = TypeVar("Item")
 
@@ -33,6 +33,18 @@ class FlatSentences:
             tokens.extend(sentence)
             offsets.append(len(tokens))
         return cls(*number_strings(tokens), np.array(offsets, dtype=np.int64))
+
+    def to_lists(self) -> list[list[str]]:
+        return self.split(list(map(self.types.__getitem__, self.words.tolist())))
+
+    def select(self, wanted: Bools) -> "FlatSentences":
+        """Return the sentences marked in `wanted`, over the types that they use."""
+        lengths = np.diff(self.offsets)
+        words = self.words[np.repeat(wanted, lengths)]
+        used = np.bincount(words, minlength=len(self.types)) > 0
+        numbers = np.cumsum(used, dtype=np.int32) - np.int32(1)
+        offsets = np.append(0, np.cumsum(lengths[wanted]))
+        return FlatSentences(list(compress(self.types, used.tolist())), numbers[words], offsets)
 
     def split(self, values: Sequence[Item]) -> list[list[Item]]:
         """Cut one value a word into one list a sentence."""

@@ -1,7 +1,7 @@
 """Sparse rows and hash tables as plain arrays, which kernels can read."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from spacy_hmm.arrays import Bools, Floats, Ints
 
 
 class Rows(NamedTuple):
-    """A sparse matrix: row r holds the entries offsets[r]:offsets[r + 1], by rising column."""
+    """A sparse matrix: row r holds the entries offsets[r]:offsets[r + 1]."""
 
     offsets: Ints
     columns: Ints
@@ -17,11 +17,32 @@ class Rows(NamedTuple):
 
     @classmethod
     def from_entries(cls, rows: Ints, columns: Ints, values: Floats, n_rows: int) -> "Rows":
-        """Build from entries in any order, adding up those that repeat."""
+        """Build from entries in any order, adding up those that repeat. Columns come sorted."""
         width = int(columns.max(initial=0)) + 1
         keys, totals = sum_by_key(rows.astype(np.int64) * width + columns, values)
         offsets = offsets_of(np.bincount(keys // width, minlength=n_rows))
         return cls(offsets, (keys % width).astype(np.int32), totals)
+
+    @classmethod
+    def from_dense(cls, table: Floats) -> "Rows":
+        rows, columns = np.nonzero(table)
+        offsets = offsets_of(np.count_nonzero(table, axis=1))
+        return cls(offsets, columns.astype(np.int32), table[rows, columns])
+
+    @classmethod
+    def empty(cls, n_rows: int) -> "Rows":
+        return cls(np.zeros(n_rows + 1, np.int64), np.empty(0, np.int32), np.empty(0))
+
+    @classmethod
+    def unpack(cls, packed: Sequence[Any]) -> "Rows":
+        lengths, columns, values = packed
+        return cls(offsets_of(lengths), columns, values.astype(np.float64))
+
+    def pack(self) -> list[Any]:
+        """Return the arrays in the form that compresses best, with no loss."""
+        single = self.values.astype(np.float32)
+        values = single if np.array_equal(single, self.values) else self.values
+        return [self.lengths.astype(np.int32), self.columns, values]
 
     @classmethod
     def stack(cls, parts: Sequence["Rows"]) -> "Rows":
@@ -46,6 +67,21 @@ class Rows(NamedTuple):
     def totals(self) -> Floats:
         return np.bincount(self.entry_rows, self.values, self.n_rows).astype(np.float64)
 
+    def totals_by_column(self, n_columns: int) -> Floats:
+        return np.bincount(self.columns, self.values, n_columns).astype(np.float64)
+
+    def largest(self, limit: int) -> "Rows":
+        """Keep at most `limit` entries of each row."""
+        lengths = self.lengths
+        if lengths.max(initial=0) <= limit:
+            return self
+        rows = self.entry_rows
+        entries = np.flatnonzero((lengths > limit)[rows])
+        ranked = entries[np.lexsort((-self.values[entries], rows[entries]))]
+        keep = np.ones(len(rows), np.bool_)
+        keep[ranked] = entries - self.offsets[rows[entries]] < limit
+        return self.where(keep)
+
     def maxima(self) -> Floats:
         largest = np.full(self.n_rows, -np.inf)
         np.maximum.at(largest, self.entry_rows, self.values)
@@ -57,6 +93,9 @@ class Rows(NamedTuple):
         offsets = offsets_of(lengths)
         entries = np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
         return Rows(offsets, self.columns[entries], self.values[entries])
+
+    def transposed(self, n_columns: int) -> "Rows":
+        return Rows.from_entries(self.columns, self.entry_rows, self.values, n_columns)
 
     def where(self, keep: Bools) -> "Rows":
         return Rows(offsets_of(keep)[self.offsets], self.columns[keep], self.values[keep])

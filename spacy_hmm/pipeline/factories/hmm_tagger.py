@@ -1,0 +1,55 @@
+from typing import Any
+
+from spacy.language import Language
+
+
+@Language.factory(
+    "hmm_tagger",
+    assigns=["token.tag", "token.pos", "token.morph"],
+    default_config={
+        "ngram": 3,
+        "smoothing": "witten_bell",
+        "k": 1.0,
+        "unknown": "suffix",
+        "dictionary": None,
+        "raw_text": None,
+        "em_iterations": 10,
+        "confidence": False,
+        "attr": "tag",
+        "overwrite": True,
+        "pretrained": "auto",
+    },
+    default_score_weights={"tag_acc": 1.0, "pos_acc": 0.0},
+)
+def make_hmm_tagger(
+    nlp: Language,
+    name: str,
+    ngram: int,
+    smoothing: str,
+    k: float,
+    unknown: str,
+    dictionary: str | None,
+    raw_text: str | None,
+    em_iterations: int,
+    confidence: bool,
+    attr: str,
+    overwrite: bool,
+    pretrained: str | None,
+) -> Any:
+    from spacy_hmm.pipeline.hmm_tagger import HmmTagger
+
+    return HmmTagger(
+        nlp,
+        name,
+        ngram=ngram,
+        smoothing=smoothing,
+        k=k,
+        unknown=unknown,
+        dictionary=dictionary,
+        raw_text=raw_text,
+        em_iterations=em_iterations,
+        confidence=confidence,
+        attr=attr,
+        overwrite=overwrite,
+        pretrained=pretrained,
+    )

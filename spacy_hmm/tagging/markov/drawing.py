@@ -1,0 +1,150 @@
+"""Draw a small HMM as an automaton: its tags on a circle, each with its likeliest words."""
+
+import cmath
+from collections.abc import Sequence
+
+import numpy as np
+
+from spacy_hmm.arrays import Floats
+from spacy_hmm.errors import LimitError
+from spacy_hmm.tagging.markov import svg
+from spacy_hmm.tagging.markov.lexicon import Lexicon
+from spacy_hmm.tagging.markov.transitions import Transitions
+
+MAX_TAGS = 12
+MAX_WORDS = 3
+_MIN_ARC, _STRONG_ARC = 0.01, 0.5
+_MAX_WORD_LENGTH = 14
+
+
+def is_drawable(transitions: Transitions) -> bool:
+    return transitions.n_tags - 1 <= MAX_TAGS
+
+
+def draw_automaton(transitions: Transitions, lexicon: Lexicon, labels: Sequence[str]) -> str:
+    if not is_drawable(transitions):
+        raise LimitError(
+            f"The model has {len(labels)} tags, and at most {MAX_TAGS} can be drawn. "
+            "Draw one sentence with hmm.trellis(words) instead."
+        )
+    steps, emissions = _by_tags(transitions, lexicon)
+    captions = [
+        ["start"],
+        *([label, *words] for label, words in zip(labels, emissions, strict=True)),
+    ]
+    # Start comes first and end last, so the boundary's row and column move there.
+    arcs = np.zeros((len(labels) + 2, len(labels) + 2))
+    arcs[:-1, 1:] = np.roll(steps, 1, axis=0)
+    if transitions.has_end:
+        captions.append(["end"])
+    sizes = [
+        complex(max(map(svg.text_width, lines)) + 16, 14 * len(lines) + 14) for lines in captions
+    ]
+    widest = max(size.real for size in sizes)
+    radius = max(150, (widest + 70) * len(captions) / (2 * cmath.pi))
+    middle = complex(radius + widest / 2 + 80, radius + 110)
+    outward = [-cmath.exp(2j * cmath.pi * node / len(captions)) for node in range(len(captions))]
+    centres = [middle + radius * direction for direction in outward]
+
+    lines, numbers, boxes = [], [], []
+    for source, target in np.argwhere(arcs[: len(captions), : len(captions)] > 0).tolist():
+        probability = arcs[source, target]
+        if probability < _MIN_ARC and np.count_nonzero(arcs[source]) > 3:
+            continue
+        if source == target:
+            points = _loop(centres[source], sizes[source], outward[source])
+        else:
+            points = _curve(centres[source], sizes[source], centres[target], sizes[target])
+        path = "M{} C{} {} {}".format(*(f"{point.real:.1f},{point.imag:.1f}" for point in points))
+        lines.append(svg.arrow(path, strong=probability >= _STRONG_ARC))
+        spot = _along(points, 0.5 if source == target else 0.3)
+        numbers.append(svg.label(spot.real, spot.imag, f"{probability:.2g}"))
+    for node, (centre, size, (name, *words)) in enumerate(
+        zip(centres, sizes, captions, strict=True)
+    ):
+        is_tag = 1 <= node <= len(labels)
+        x, top = centre.real, centre.imag - size.imag / 2
+        boxes.append(svg.box(x, centre.imag, size.real, size.imag, strong=is_tag, radius=12))
+        boxes.append(svg.text(x, top + 18, name, bold=is_tag))
+        boxes.extend(
+            svg.text(x, top + 33 + 14 * i, word, muted=True) for i, word in enumerate(words)
+        )
+    return svg.document(2 * middle.real, 2 * middle.imag, lines + numbers + boxes)
+
+
+def _by_tags(transitions: Transitions, lexicon: Lexicon) -> tuple[Floats, list[list[str]]]:
+    """Return P(tag | previous tag), the boundary last, and each tag's likeliest words.
+
+    A model with longer contexts or finer states is averaged over them, by how often each
+    comes up in the first steps of a sentence.
+    """
+    state_tags, n_tags = transitions.state_tags, transitions.n_tags
+    n_states, boundary = len(state_tags), transitions.boundary
+    # Only the tag of the first state matters, and a tag's number is also one of its states.
+    firsts = np.append(np.arange(n_tags - 1), boundary)
+    states = np.arange(n_states)
+    to_tags = np.eye(n_tags)[state_tags]
+    after = np.zeros((n_tags, n_states, n_tags))
+    shares = np.zeros((n_tags, n_states))
+    for first, state in np.ndindex(n_tags, n_states):
+        probabilities = transitions.probabilities(firsts[first], state, states)
+        after[first, state] = probabilities @ to_tags
+        if first == 0 or state == boundary:
+            shares[state_tags[state]] = (
+                probabilities / np.maximum(after[first, state], 1e-300)[state_tags]
+            )
+    visits, now = np.full((n_tags, n_states), 1e-12), np.zeros((n_tags, n_states))
+    now[-1, -1] = 1
+    for _ in range(30):
+        visits += now
+        now = (to_tags.T @ np.einsum("fs,fst->st", now, after))[:, state_tags] * shares
+        now[:, boundary] = 0
+    state_visits = visits.sum(axis=0)
+    steps = to_tags.T @ np.einsum("fs,fst->st", visits, after) / (state_visits @ to_tags)[:, None]
+
+    weights = (state_visits / (state_visits @ to_tags)[state_tags])[:-1] / lexicon.totals
+    counts = lexicon.counts
+    table = np.zeros((n_tags - 1, len(lexicon.words)))
+    np.add.at(
+        table,
+        (state_tags[counts.columns], counts.entry_rows),
+        counts.values * weights[counts.columns],
+    )
+    table += lexicon.k * weights[: n_tags - 1, None]
+    return steps, [_likeliest_words(row, lexicon.words) for row in table]
+
+
+def _likeliest_words(probabilities: Floats, words: Sequence[str]) -> list[str]:
+    ranked = np.argsort(-probabilities, kind="stable")[: np.count_nonzero(probabilities)]
+    shown = [f"{words[i][:_MAX_WORD_LENGTH]} {probabilities[i]:.2g}" for i in ranked[:MAX_WORDS]]
+    return [*shown, "…"] if len(ranked) > MAX_WORDS else shown
+
+
+def _edge(centre: complex, size: complex, direction: complex) -> complex:
+    """Return where a ray from a box's centre leaves it."""
+    reach = max(
+        abs(direction.real) / (size.real / 2 + 1), abs(direction.imag) / (size.imag / 2 + 1)
+    )
+    return centre + direction / reach
+
+
+def _curve(
+    source: complex, source_size: complex, target: complex, target_size: complex
+) -> list[complex]:
+    """Bend to the left, so that the arcs each way between two tags stay apart."""
+    control = (source + target) / 2 - 0.12j * (target - source)
+    start = _edge(source, source_size, control - source)
+    end = _edge(target, target_size, control - target)
+    return [start, (start + 2 * control) / 3, (end + 2 * control) / 3, end]
+
+
+def _loop(centre: complex, size: complex, outward: complex) -> list[complex]:
+    leaving, returning = outward * cmath.exp(-0.35j), outward * cmath.exp(0.35j)
+    start, end = _edge(centre, size, leaving), _edge(centre, size, returning)
+    return [start, start + 55 * leaving, end + 55 * returning, end]
+
+
+def _along(points: Sequence[complex], share: float) -> complex:
+    rest = 1 - share
+    weights = (rest**3, 3 * rest**2 * share, 3 * rest * share**2, share**3)
+    return sum(weight * point for weight, point in zip(weights, points, strict=True))

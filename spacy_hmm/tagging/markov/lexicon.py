@@ -1,0 +1,115 @@
+"""P(word | state): the states that each word may take."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from spacy_hmm.arrays import Floats, Ints
+from spacy_hmm.tagging.sparse import Rows, find_sorted
+from spacy_hmm.tagging.unknown import WordGuesser
+
+GUESS_FLOOR = 0.005  # Guessed tags below this share of a word's likeliest are dropped.
+MAX_GUESSES = 24
+# What a tag counts for when a dictionary or an earlier component allows it, though it is unseen.
+ALLOWED_COUNT = 0.02
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    """P(word | state) = (count + k) / totals[state].
+
+    State t is the plain state of tag t. With `splits_case`, state n_tags + t is for its
+    capitalised words.
+    """
+
+    words: list[str]
+    counts: Rows  # (V, S)
+    totals: Floats  # (S,)
+    n_tags: int  # without the boundary
+    unknown: Rows  # (1, S) the counts of any unknown word, if there is no guesser
+    k: float = 0.0
+    splits_case: bool = False
+    guesser: WordGuesser | None = None
+    guesser_size: int = 0  # The guesser knows this many of the first words.
+    unit: float = 1.0  # What one occurrence counts for.
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return dict(zip(self.words, range(len(self.words)), strict=True))
+
+    def find(self, words: Sequence[str]) -> Ints:
+        """Return each word's index, or -1."""
+        return np.fromiter(map(self.index.get, words, repeat(-1)), np.int64, len(words))
+
+    def count(self, words: Sequence[str]) -> tuple[Rows, Ints]:
+        """Return rows of counts by state, with k added, and the row of each word."""
+        found = self.find(words)
+        known, unknown = np.flatnonzero(found >= 0), np.flatnonzero(found < 0)
+        rows = self.counts.take(found[known])
+        if self.k:
+            table = np.full((len(known), self.n_tags), self.k)
+            table[rows.entry_rows, rows.columns] += rows.values
+            rows = Rows.from_dense(table)
+        if len(unknown):
+            rows = Rows.stack([rows, self._count_unknown([words[i] for i in unknown.tolist()])])
+        found[known] = np.arange(len(known))
+        found[unknown] = np.arange(len(known), len(words))
+        return rows, found
+
+    def restrict(self, rows: Rows, words: Sequence[str], allowed: Rows, state_tags: Ints) -> Rows:
+        """Give each row exactly the tags in its row of `allowed`."""
+        owners = allowed.entry_rows
+        keys = rows.entry_rows * self.n_tags + state_tags[rows.columns]
+        order = np.argsort(keys)
+        found = np.append(order, -1)[
+            find_sorted(keys[order], owners * self.n_tags + allowed.columns)
+        ]
+        plain = self.plain_states(words, allowed)
+        states = np.where(found >= 0, np.append(rows.columns, 0)[found], plain).astype(np.int32)
+        return Rows(
+            allowed.offsets, states, np.append(rows.values, ALLOWED_COUNT * self.unit)[found]
+        )
+
+    def plain_states(self, words: Sequence[str], tags: Rows) -> Ints:
+        """Return the state for each entry of `tags`, for words with no state of their own."""
+        if not self.splits_case:
+            return tags.columns
+        return tags.columns + np.repeat(capitals(words), tags.lengths) * np.int32(self.n_tags)
+
+    def to_payload(self) -> dict[str, Any]:
+        return {
+            "words": self.words,
+            "counts": self.counts.pack(),
+            "totals": self.totals,
+            "n_tags": self.n_tags,
+            "unknown": self.unknown.pack(),
+            "k": self.k,
+            "splits_case": self.splits_case,
+            "guesser": self.guesser.to_payload() if self.guesser else None,
+            "guesser_size": self.guesser_size,
+            "unit": self.unit,
+        }
+
+    @classmethod
+    def from_payload(cls, payload: Mapping[str, Any]) -> "Lexicon":
+        parts: dict[str, Any] = {key: Rows.unpack(payload[key]) for key in ("counts", "unknown")}
+        if payload["guesser"]:
+            words = payload["words"][: payload["guesser_size"]]
+            parts["guesser"] = WordGuesser.from_payload(payload["guesser"], words)
+        return cls(**{**payload, **parts})
+
+    def _count_unknown(self, words: Sequence[str]) -> Rows:
+        if self.guesser is None:
+            tags = self.unknown.take(np.zeros(len(words), np.int64))
+        else:
+            tags = self.guesser.guess(words, GUESS_FLOOR).largest(MAX_GUESSES)
+            tags = tags._replace(values=tags.values * self.unit)
+        return tags._replace(columns=self.plain_states(words, tags))
+
+
+def capitals(words: Sequence[str]) -> Ints:
+    return np.frombuffer(bytes([word[:1].isupper() for word in words]), np.uint8)
