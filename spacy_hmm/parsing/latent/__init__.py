@@ -1,0 +1,1 @@
+"""The parser that learns a PCFG with latent subcategories from a treebank."""

@@ -1,0 +1,194 @@
+"""Where each rule's block of weights lies, and how to estimate weights from counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...kernels import kernel
+from .forest import Blocks
+from .lanes import LANES, add_to, aligned_zeros, load, padded, spread, spread_at, store, total
+from .skeleton import STAY, Skeleton
+
+
+class Smoothing(NamedTuple):
+    """How far each estimate is drawn towards a simpler one. Counts are pseudo-counts."""
+
+    parent_share: float = 0.0  # Towards the rule's weights for the parent symbol as a whole.
+    parent_count: float = 0.0
+    independent_count: float = 0.0  # Towards subcategories that are independent within the rule.
+    children_count: float = 0.0  # Towards the children's subcategories in all rules.
+    floor: float = 0.0
+
+
+class Layout:
+    """The blocks of a skeleton's rules when symbol s has sizes[s] subcategories."""
+
+    def __init__(self, skeleton: Skeleton, sizes: Ints) -> None:
+        self.skeleton, self.sizes = skeleton, sizes.astype(np.int64)
+        parent, left, right = skeleton.rules.T
+        n_a = np.where(left == STAY, 0, self.sizes[parent])
+        n_b = np.where(left < 0, 1, self.sizes[np.maximum(left, 0)])
+        n_c = padded(self.sizes[right])
+        lengths = np.maximum(n_a, 1) * n_b * n_c
+        self.shapes = np.column_stack([np.cumsum(lengths) - lengths, n_a, n_b, n_c])
+        self.n_cells = int(lengths.sum())
+        self.width = int(padded(self.sizes.max()))
+        self.tag_width = int(padded(self.sizes[skeleton.first_tag :].max()))
+
+    def blocks(self, weights: Floats) -> Blocks:
+        return Blocks(self.shapes, weights, self.width)
+
+    def first_cells(self, values: Ints) -> Floats:
+        """Return an array with one value at the start of each rule's block."""
+        cells = aligned_zeros(self.n_cells)
+        cells[self.shapes[:, 0]] = values
+        return cells
+
+    def cells(self, rules: Ints, a: Ints, b: Ints, c: Ints) -> Ints:
+        """Return where the weights of these rules and subcategories lie."""
+        start, n_a, n_b, n_c = self.shapes[rules].T
+        return start + (np.where(n_a > 0, a, 0) * n_b + b) * n_c + c
+
+    def project(self, coarser: "Layout", mapping: Ints) -> Ints:
+        """Return each cell's cell in `coarser`, or `coarser.n_cells` for padding.
+
+        mapping: (S, width) each subcategory's number in `coarser`.
+        """
+        cells = np.full(self.n_cells, coarser.n_cells, np.int64)
+        _project(self.skeleton.rules, self.sizes, self.shapes, coarser.shapes, mapping, cells)
+        return cells
+
+    def estimate(self, counts: Floats, smoothing: Smoothing, out: Floats | None = None) -> Floats:
+        """Return weights that sum to 1 over a subcategory's unary rules, and its binary ones.
+
+        `out` may be `counts` itself.
+        """
+        rules = self.skeleton.rules
+        weights = aligned_zeros(self.n_cells) if out is None else out
+        margins, totals = self._margins(counts)
+        sums = totals.sum(axis=2, keepdims=True)
+        shares = totals / np.maximum(sums, 1e-30)
+        is_real = (np.arange(self.width) < self.sizes[:, None]).astype(np.float32)
+        totals += np.float32(1e-20)
+        drawn = smoothing.parent_count / (totals + smoothing.parent_count)
+        drawn += (1 - drawn) * smoothing.parent_share
+        _smooth(
+            rules, self.shapes, counts, margins, shares, is_real * np.float32(smoothing.floor), is_real,
+            (1 - drawn) / totals, drawn / np.maximum(sums, 1e-20),
+            smoothing.independent_count, smoothing.children_count, weights,
+        )  # fmt: skip
+        return weights
+
+    def subcategory_counts(self, counts: Floats) -> Floats:
+        """Return how often each subcategory is a child, as (S, width)."""
+        return self._margins(counts)[1][:, 2]
+
+    def _margins(self, counts: Floats) -> tuple[Floats, Floats]:
+        margins = np.zeros((len(self.shapes), 3, self.width), np.float32)
+        totals = np.zeros((len(self.sizes), 3, self.width), np.float32)
+        _add_margins(self.skeleton.rules, self.shapes, counts, margins, totals)
+        return margins, totals
+
+
+@kernel
+def _project(
+    rules: Ints, sizes: Ints, shapes: Ints, coarser: Ints, mapping: Ints, cells: Ints
+) -> None:
+    for rule in range(len(rules)):
+        parent, left, right = rules[rule, 0], rules[rule, 1], rules[rule, 2]
+        row = shapes[rule, 0]
+        for a in range(max(shapes[rule, 1], 1)):
+            for b in range(shapes[rule, 2]):
+                target = 0 if left == STAY else mapping[parent, a] * coarser[rule, 2]
+                target += mapping[left, b] if left >= 0 else 0
+                for c in range(sizes[right]):
+                    cells[row + c] = (
+                        coarser[rule, 0] + target * coarser[rule, 3] + mapping[right, c]
+                    )
+                row += shapes[rule, 3]
+
+
+@kernel
+def _add_margins(
+    rules: Ints, shapes: Ints, counts: Floats, margins: Floats, totals: Floats
+) -> None:
+    """Sum each rule's counts by parent, left and right subcategory.
+
+    totals: (S, 3, width) a symbol's counts over binary rules, over unary rules, and as a child.
+    """
+    width = margins.shape[2]
+    for rule in range(len(rules)):
+        parent, left, right = rules[rule, 0], rules[rule, 1], rules[rule, 2]
+        n_a, n_b, n_c = shapes[rule, 1], shapes[rule, 2], shapes[rule, 3]
+        at = 3 * rule * width
+        for c in range(0, n_c, LANES):
+            start = shapes[rule, 0] + c
+            if n_a == 0:
+                store(margins, at + c, load(counts, start))
+            for a in range(n_a):
+                summed = spread(0.0)
+                for b in range(n_b):
+                    summed += load(counts, start + (a * n_b + b) * n_c)
+                margins[rule, 0, a] += total(summed)
+            for b in range(n_b):
+                summed = spread(0.0)
+                for a in range(max(n_a, 1)):
+                    summed += load(counts, start + (a * n_b + b) * n_c)
+                margins[rule, 1, b] += total(summed)
+                add_to(margins, at + 2 * width + c, summed)
+        for c in range(0, width, LANES):
+            add_to(totals, (3 * parent + (left < 0)) * width + c, load(margins, at + c))
+            add_to(totals, (3 * right + 2) * width + c, load(margins, at + 2 * width + c))
+            if left >= 0:
+                add_to(totals, (3 * left + 2) * width + c, load(margins, at + width + c))
+
+
+@kernel
+def _smooth(
+    rules: Ints,
+    shapes: Ints,
+    counts: Floats,
+    margins: Floats,
+    shares: Floats,
+    floors: Floats,
+    is_real: Floats,
+    own_scales: Floats,
+    pooled_scales: Floats,
+    independent_count: float,
+    children_count: float,
+    weights: Floats,
+) -> None:
+    """A weight is own_scale * its smoothed count + pooled_scale * that of all parents."""
+    width = margins.shape[2]
+    for rule in range(len(rules)):
+        parent, left, right = rules[rule, 0], rules[rule, 1], rules[rule, 2]
+        n_a, n_b, n_c = shapes[rule, 1], shapes[rule, 2], shapes[rule, 3]
+        at, scales = 3 * rule * width, (3 * parent + (left < 0)) * width
+        uses = 1e-20
+        for a in range(width):
+            uses += margins[rule, 0, a]
+        mass = uses + independent_count + children_count
+        kept = spread(uses / mass)
+        for c in range(0, n_c, LANES):
+            floor = load(floors, right * width + c)
+            start = shapes[rule, 0] + c
+            if n_a == 0:
+                own = load(counts, start) * load(own_scales, scales + c)
+                own += spread(uses) * load(pooled_scales, scales + c)
+                store(weights, start, own * load(is_real, right * width + c) + floor)
+                continue
+            for b in range(n_b):
+                independent = independent_count / mass * margins[rule, 1, b] / uses / uses
+                general = children_count / mass * (shares[left, 2, b] if left >= 0 else 1.0)
+                children = load(margins, at + 2 * width + c) * spread(independent)
+                children += load(shares, (3 * right + 2) * width + c) * spread(general)
+                pooled = spread(0.0)
+                for a in range(n_a):
+                    pooled += load(counts, start + (a * n_b + b) * n_c)
+                pooled = pooled * kept + children * spread(uses)
+                for a in range(n_a):
+                    cell = start + (a * n_b + b) * n_c
+                    own = load(counts, cell) * kept + children * spread_at(margins, at + a)
+                    own = own * spread_at(own_scales, scales + a) + floor
+                    store(weights, cell, own + pooled * spread_at(pooled_scales, scales + a))

@@ -1,0 +1,128 @@
+"""Which tags a word can have, and the chain of word classes that its subcategories back off to."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...tagging.sparse import Rows, find_sorted, offsets_of
+from ...tagging.unknown import WordGuesser
+
+GUESS_COUNT = 0.5  # A word's form counts as this many sightings of the word.
+MIN_TAG_SHARE = 1e-4
+SUFFIX = 2
+
+_RUNS = re.compile(r"(.)\1+", re.DOTALL)
+
+
+def word_class(word: str) -> str:
+    """Return the case of the first letter, whether there are digits or hyphens, and the ending."""
+    first = word[:1]
+    case = "X" if first.isupper() else "x" if first.isalpha() else "d" if first.isdigit() else "."
+    ending = word[-SUFFIX:].lower() if len(word) > SUFFIX + 1 and word[-1].isalpha() else ""
+    return case + ("-" if "-" in word else "") + ending
+
+
+def word_case(word: str) -> str:
+    first = word[:1]
+    return "X" if first.isupper() else "x" if first.isalpha() else "d" if first.isdigit() else "."
+
+
+def _any_word(word: str) -> str:
+    return ""
+
+
+# From the most general class to the word itself.
+LEVELS: tuple[Callable[[str], str], ...] = (_any_word, word_case, word_class, str.lower, str)
+N_CLASS_LEVELS = 3  # In these, each word counts once however often it occurs.
+
+
+class Lexicon:
+    """The part of the word model that all grammars share.
+
+    words: the known words, the most frequent first. counts: a row of tag counts for each.
+    A row of a subcategory table belongs to a level, one of its classes, and a tag.
+    """
+
+    def __init__(self, words: list[str], counts: Rows, n_tags: int, guesser: WordGuesser) -> None:
+        self.words, self.counts, self.n_tags, self.guesser = words, counts, n_tags, guesser
+        self._totals = counts.totals()
+        self.tag_shares = np.bincount(counts.columns, counts.values, n_tags) / self._totals.sum()
+        self._classes: list[dict[str, int]] = []
+        keys = []
+        for level, classify in enumerate(LEVELS):
+            numbers: dict[str, int] = {}
+            classes = [numbers.setdefault(name, len(numbers)) for name in map(classify, words)]
+            self._classes.append(numbers)
+            keys.append(self._keys(level, np.array(classes)[counts.entry_rows], counts.columns))
+        self._row_keys, rows = np.unique(np.concatenate(keys), return_inverse=True)
+        self.entry_rows = np.ascontiguousarray(rows.reshape(len(LEVELS), -1).T)
+        self.n_rows = len(self._row_keys) + 1  # The last row is empty, for unseen classes.
+        self.row_tags = np.append(self._row_keys % n_tags, 0)
+        weights = [np.ones_like(counts.values)] * N_CLASS_LEVELS
+        weights += [counts.values] * (len(LEVELS) - N_CLASS_LEVELS)
+        self.row_totals = np.bincount(rows, np.concatenate(weights), self.n_rows).astype(np.float32)
+
+    @classmethod
+    def fit(cls, words: Sequence[str], tags: Ints, n_tags: int) -> "Lexicon":
+        known = [word for word, _ in Counter(words).most_common()]
+        numbers = {word: number for number, word in enumerate(known)}
+        rows = np.array([numbers[word] for word in words])
+        counts = Rows.from_entries(rows, tags, np.ones(len(words)), len(known))
+        return cls(known, counts, n_tags, WordGuesser.fit(known, counts, n_tags))
+
+    def entries(self, words: Sequence[str], tags: Ints) -> Ints:
+        """Return where `counts` has these words with these tags."""
+        numbers = np.array([self._classes[-1][word] for word in words])
+        keys = self.counts.entry_rows * self.n_tags + self.counts.columns
+        return keys.searchsorted(numbers * self.n_tags + tags)
+
+    def classify(self, words: Sequence[str]) -> Ints:
+        """Return each word's class at each level, or -1, as (N, levels)."""
+        columns = [
+            [numbers.get(name, -1) for name in map(classify, words)]
+            for classify, numbers in zip(LEVELS, self._classes, strict=True)
+        ]
+        return np.array(columns, np.int64).T.copy()
+
+    def rows(self, classes: Ints, tags: Ints) -> Ints:
+        """Return the table rows of words with these classes and tags, as (N, levels)."""
+        keys = self._keys(np.arange(len(LEVELS)), classes, tags[:, None])
+        rows = find_sorted(self._row_keys, keys.ravel()).reshape(keys.shape)
+        return np.where((rows < 0) | (classes < 0), self.n_rows - 1, rows)
+
+    def tag_probabilities(self, words: Sequence[str], classes: Ints) -> tuple[Floats, Floats]:
+        """Return P(tag | word) as (N, T), and log P(word). An unknown word counts as seen once."""
+        known = classes[:, -1]
+        guesses = self.guesser.guess(words, floor=MIN_TAG_SHARE, known=known)
+        counts = np.zeros((len(words), self.n_tags))
+        counts[guesses.entry_rows, guesses.columns] = GUESS_COUNT * guesses.values
+        places = np.flatnonzero(known >= 0)
+        seen = self.counts.take(known[places])
+        counts[places[seen.entry_rows], seen.columns] += seen.values
+        probabilities = counts / counts.sum(axis=1, keepdims=True)
+        sightings = np.where(known >= 0, self._totals[known], 1)
+        return probabilities, np.log(sightings / self._totals.sum())
+
+    def to_payload(self) -> dict[str, Any]:
+        return {
+            "words": self.words,
+            "lengths": self.counts.lengths,
+            "tags": self.counts.columns,
+            "counts": self.counts.values.astype(np.int64),
+            "n_tags": self.n_tags,
+            "guesser": self.guesser.to_payload(),
+        }
+
+    @classmethod
+    def from_payload(cls, payload: dict[str, Any]) -> "Lexicon":
+        words = payload["words"]
+        counts = Rows(offsets_of(payload["lengths"]), payload["tags"], payload["counts"] * 1.0)
+        guesser = WordGuesser.from_payload(payload["guesser"], words)
+        return cls(words, counts, payload["n_tags"], guesser)
+
+    def _keys(self, level: Any, classes: Ints, tags: Ints) -> Ints:
+        return (level * len(self.words) + classes) * self.n_tags + tags

@@ -1,0 +1,133 @@
+"""A trained parser's grammars, and their stored form."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from .emissions import BackOff, Emissions, WordModel
+from .forest import Blocks
+from .lanes import aligned_zeros
+from .layout import Layout, Smoothing
+from .lexicon import Lexicon
+from .skeleton import Skeleton
+
+
+class Counts(NamedTuple):
+    """The counts of an array that are not zero, each with its distance from the one before."""
+
+    gaps: Ints
+    values: Floats
+
+    @classmethod
+    def exact(cls, counts: Floats) -> "Counts":
+        places = np.flatnonzero(counts)
+        gaps = np.diff(places, prepend=0).astype(np.uint32)
+        return cls(gaps, counts.ravel()[places].astype(np.float32))
+
+    @classmethod
+    def rounded(cls, counts: Floats, smallest: float) -> "Counts":
+        """Drop the smallest counts and keep three bits of the rest, which compresses well."""
+        gaps, values = cls.exact(np.where(counts >= smallest, counts, 0))
+        return cls(gaps, ((values.view(np.uint32) + 2**20) >> 21 << 21).view(np.float32))
+
+    def expand(self, size: int) -> Floats:
+        counts = aligned_zeros(size)
+        counts[np.cumsum(self.gaps, dtype=np.int64)] = self.values
+        return counts
+
+
+@dataclass
+class LatentGrammar:
+    """One refinement of the skeleton, kept as counts, which are far sparser than its weights.
+
+    rule_counts: by cell of the layout.
+    word_counts: by entry of the lexicon and subcategory, `layout.tag_width` to a row.
+    """
+
+    layout: Layout
+    smoothing: Smoothing
+    word_model: WordModel
+    rule_counts: Counts
+    word_counts: Counts
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        counts = self.rule_counts.expand(self.layout.n_cells)
+        return self.layout.blocks(self.layout.estimate(counts, self.smoothing, out=counts))
+
+    @cached_property
+    def emissions(self) -> Emissions:
+        shape = len(self.word_model.uses), self.layout.tag_width
+        return self.word_model.emissions(
+            self.word_counts.expand(shape[0] * shape[1]).reshape(shape)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def to_payload(self) -> dict[str, Any]:
+        return {
+            "sizes": self.layout.sizes,
+            "smoothing": list(self.smoothing),
+            "rule_counts": list(self.rule_counts),
+            "word_counts": list(self.word_counts),
+        }
+
+    @classmethod
+    def from_payload(
+        cls, payload: dict[str, Any], skeleton: Skeleton, word_model: WordModel
+    ) -> "LatentGrammar":
+        layout, smoothing = Layout(skeleton, payload["sizes"]), Smoothing(*payload["smoothing"])
+        counts = Counts(*payload["rule_counts"]), Counts(*payload["word_counts"])
+        return cls(layout, smoothing, word_model, *counts)
+
+
+@dataclass
+class TreebankModel:
+    """`pruners` are small grammars that only narrow the forest; `grammars` choose the tree."""
+
+    skeleton: Skeleton
+    word_model: WordModel
+    pruners: list[LatentGrammar]
+    grammars: list[LatentGrammar]
+
+    @property
+    def lexicon(self) -> Lexicon:
+        return self.word_model.lexicon
+
+    @cached_property
+    def bare_grammar(self) -> LatentGrammar:
+        """The skeleton with no subcategories, which accepts the most sentences."""
+        layout = Layout(self.skeleton, np.ones(len(self.skeleton.labels), np.int64))
+        return unsplit_tags(layout, layout.first_cells(self.skeleton.counts), self.word_model)
+
+    def to_payload(self) -> dict[str, Any]:
+        return {
+            "skeleton": self.skeleton.to_payload(),
+            "lexicon": self.lexicon.to_payload(),
+            "back_off": self.word_model.back_off._asdict(),
+            "pruners": [grammar.to_payload() for grammar in self.pruners],
+            "grammars": [grammar.to_payload() for grammar in self.grammars],
+        }
+
+    @classmethod
+    def from_payload(cls, payload: dict[str, Any]) -> "TreebankModel":
+        skeleton = Skeleton(**payload["skeleton"])
+        lexicon = Lexicon.from_payload(payload["lexicon"])
+        word_model = WordModel(lexicon, BackOff(**payload["back_off"]))
+        pruners, grammars = (
+            [LatentGrammar.from_payload(grammar, skeleton, word_model) for grammar in payload[key]]
+            for key in ("pruners", "grammars")
+        )
+        return cls(skeleton, word_model, pruners, grammars)
+
+
+def unsplit_tags(layout: Layout, rule_counts: Floats, word_model: WordModel) -> LatentGrammar:
+    """Return the maximum-likelihood grammar of these counts, with one subcategory to a tag."""
+    word_counts = np.zeros((len(word_model.uses), layout.tag_width), np.float32)
+    word_counts[:, 0] = word_model.uses
+    counts = Counts.exact(rule_counts), Counts.exact(word_counts)
+    return LatentGrammar(layout, Smoothing(), word_model, *counts)

@@ -1,0 +1,94 @@
+"""Reading trees, confidences and probabilities off a finished search."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...trees.spans import LabelledSpan
+from .forest import LEAF, Forests
+from .readings import best_trees
+from .search import Search
+
+
+class Reading(NamedTuple):
+    tags: list[str]
+    spans: list[LabelledSpan]
+    logprob: float
+
+
+class Result(NamedTuple):
+    """A sentence's tree, or its best pieces where `is_whole` is false."""
+
+    tags: list[str]
+    spans: list[LabelledSpan]
+    is_whole: bool = True
+    confidences: list[float] | None = None
+    readings: list[Reading] | None = None
+    logprob: float | None = None
+
+
+def decode(search: Search, k_best: int, confidence: bool) -> list[Result | None]:
+    """Choose each sentence's tree by max-rule product. None stands for an empty forest."""
+    chosen, offsets = search.forests.best_edges(search.scores)
+    results: list[Result | None] = []
+    for sentence, (first, last) in enumerate(pairwise(offsets.tolist())):
+        if first == last:
+            results.append(None)
+            continue
+        tags, spans = _tags_and_spans(search, sentence, chosen[first:last])
+        results.append(
+            Result(
+                tags,
+                spans,
+                confidences=_confidences(search, sentence, spans) if confidence else None,
+                readings=_readings(search, sentence, k_best) if k_best else None,
+                logprob=search.logprob(sentence) if k_best or confidence else None,
+            )
+        )
+    return results
+
+
+def _tags_and_spans(
+    search: Search, sentence: int, tree: Ints
+) -> tuple[list[str], list[LabelledSpan]]:
+    skeleton, edges = search.model.skeleton, search.forests.edges[tree]
+    items = search.items[search.item_offsets[sentence] + edges[:, 0]]
+    tags, spans = [], []
+    for (start, end, symbol), rule in zip(items.tolist(), edges[:, 3].tolist(), strict=True):
+        if rule == LEAF:
+            tags.append(skeleton.labels[symbol])
+        else:
+            for label in skeleton.chains[rule]:
+                spans.append((start, end, label))
+    return tags, spans
+
+
+def _confidences(search: Search, sentence: int, spans: list[LabelledSpan]) -> list[float]:
+    part = slice(*search.forests.offsets[sentence : sentence + 2])
+    edges, chains = search.forests.edges[part], search.model.skeleton.chains
+    items = search.items[search.item_offsets[sentence] + edges[:, 0]]
+    sums = dict.fromkeys(spans, 0.0)
+    for (start, end, _), rule, posterior in zip(
+        items.tolist(), edges[:, 3].tolist(), search.posteriors[part].tolist(), strict=True
+    ):
+        for label in set(chains[rule]) if rule != LEAF else ():
+            if (start, end, label) in sums:
+                sums[start, end, label] += posterior
+    return [min(sums[span], 1.0) for span in spans]
+
+
+def _readings(search: Search, sentence: int, k: int) -> list[Reading]:
+    """The chosen tree comes first, so no other is given a higher probability than it has."""
+    first, last = search.forests.offsets[sentence : sentence + 2]
+    edges = search.forests.edges[first:last]
+    trees = best_trees(edges, search.scores[first:last], k)
+    logprobs: Floats = search.tree_logprobs(
+        sentence, Forests.join([edges[np.sort(tree)] for tree in trees])
+    )
+    logprobs = np.minimum(logprobs, logprobs[0])
+    return [
+        Reading(*_tags_and_spans(search, sentence, first + np.array(trees[n])), float(logprobs[n]))
+        for n in np.argsort(-logprobs, kind="stable")
+    ]

@@ -1,0 +1,55 @@
+from typing import Any
+
+from spacy.language import Language
+
+
+@Language.factory(
+    "pcfg_parser",
+    assigns=["doc.spans", "token.tag", "token.pos", "token.morph", "token.is_sent_start"],
+    default_config={
+        "pretrained": "auto",
+        "split_rounds": 4,
+        "n_grammars": 4,
+        "seed": 0,
+        "grammar": None,
+        "terminals": "words",
+        "tags": "hint",
+        "k_best": 0,
+        "confidence": False,
+        "max_length": 200,
+        "n_threads": 1,
+    },
+    default_score_weights={"brackets_f": 1.0, "brackets_p": 0.0, "brackets_r": 0.0},
+)
+def make_pcfg_parser(
+    nlp: Language,
+    name: str,
+    pretrained: Any,
+    split_rounds: int,
+    n_grammars: int,
+    seed: int,
+    grammar: Any,
+    terminals: str,
+    tags: str,
+    k_best: int,
+    confidence: bool,
+    max_length: int,
+    n_threads: int,
+) -> Any:
+    from ..pcfg_parser import PcfgParser
+
+    return PcfgParser(
+        nlp,
+        name,
+        pretrained=pretrained,
+        split_rounds=split_rounds,
+        n_grammars=n_grammars,
+        seed=seed,
+        grammar=grammar,
+        terminals=terminals,
+        tags=tags,
+        k_best=k_best,
+        confidence=confidence,
+        max_length=max_length,
+        n_threads=n_threads,
+    )

@@ -1,0 +1,173 @@
+"""The `pcfg_parser` component: a grammar learned from a treebank, or one written by hand."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from spacy.language import Language
+from spacy.tokens import Doc
+from spacy.training import Example
+
+from ..errors import DataError, SettingError, check_choice, check_minimum
+from ..files import PathLike
+from ..parsing.latent.model import TreebankModel
+from ..parsing.latent.parser import Result, TreebankParser
+from .learned import LearnedComponent
+from .morphology import TagMap
+from .parsing import (
+    NO_PARSE,
+    TAG_MODES,
+    ParserInput,
+    Reading,
+    SentenceParse,
+    collect_sentences,
+    parse_in_pieces,
+    training_trees,
+    write_parses,
+)
+from .scorers import score_brackets
+
+if TYPE_CHECKING:
+    from .grammar_parsing import GrammarParser
+
+MAX_SPLIT_ROUNDS = 6
+MAX_LENGTH = 500
+# Time grows with the cube of a piece's length, and a tree that is cut is partial anyway.
+PIECE_LENGTH = 60
+
+Predictions = tuple[list[ParserInput], list[SentenceParse]]
+
+
+class LearnedPcfg(NamedTuple):
+    parser: TreebankParser
+    tag_map: TagMap
+
+
+class PcfgParser(LearnedComponent[LearnedPcfg]):
+    """The settings are described in docs/pcfg_parser.md."""
+
+    kind = "pcfg_parser"
+    file_suffixes: ClassVar[Mapping[str, tuple[str, ...]]] = {"grammar": (".pcfg", ".cfg")}
+
+    def __init__(
+        self,
+        nlp: Language,
+        name: str,
+        *,
+        pretrained: PathLike | None,
+        split_rounds: int,
+        n_grammars: int,
+        seed: int,
+        grammar: PathLike | None,
+        terminals: str,
+        tags: str,
+        k_best: int,
+        confidence: bool,
+        max_length: int,
+        n_threads: int,
+    ) -> None:
+        check_choice("split_rounds", split_rounds, range(MAX_SPLIT_ROUNDS + 1))
+        check_choice("terminals", terminals, ("words", "tags"))
+        check_choice("tags", tags, TAG_MODES)
+        check_minimum("n_grammars", n_grammars, 1)
+        check_minimum("seed", seed, 0)
+        check_minimum("k_best", k_best, 0)
+        check_minimum("n_threads", n_threads, 1)
+        if not 1 <= max_length <= MAX_LENGTH:
+            raise SettingError(
+                f"max_length={max_length} is not valid. Use 1 to {MAX_LENGTH}; "
+                "longer sentences are parsed in pieces."
+            )
+        if terminals == "tags" and not grammar:
+            raise SettingError(
+                "terminals='tags' is for a hand-written grammar. Set `grammar` too, or use "
+                "tags='fixed' to build a learned grammar's trees on existing tags."
+            )
+        super().__init__(
+            nlp,
+            name,
+            pretrained=pretrained,
+            training={"split_rounds": split_rounds, "n_grammars": n_grammars, "seed": seed},
+            files={"grammar": grammar},
+            scorer=score_brackets,
+        )
+        self.terminals, self.tags = terminals, tags
+        self.k_best, self.confidence = k_best, confidence
+        self.max_length, self.n_threads = max_length, n_threads
+
+    @property
+    def needs_training(self) -> bool:
+        return "grammar" not in self.file_names
+
+    def learn(self, examples: Sequence[Example], nlp: Language) -> LearnedPcfg:
+        from ..parsing.latent.training import train_model
+
+        trees = training_trees(examples)
+        for tree in trees:
+            if untagged := [word for word, tag in tree.tagged() if not tag]:
+                raise DataError(
+                    f"{self.name} cannot learn from a tree whose word {untagged[0]!r} has no tag. "
+                    "Set `tag_` on every word of the reference Docs."
+                )
+        model = train_model(trees, **self.training)
+        return LearnedPcfg(TreebankParser(model), TagMap.learn(eg.reference for eg in examples))
+
+    def encode(self, learned: LearnedPcfg) -> dict[str, Any]:
+        return {"model": learned.parser.model.to_payload(), "tag_map": learned.tag_map.to_payload()}
+
+    def decode(self, payload: dict[str, Any]) -> LearnedPcfg:
+        model = TreebankModel.from_payload(payload["model"])
+        return LearnedPcfg(TreebankParser(model), TagMap.from_payload(payload["tag_map"]))
+
+    def predict(self, docs: Sequence[Doc]) -> Predictions:
+        inputs = collect_sentences(docs)
+        if not self.needs_training:
+            return inputs, self._grammar_parser.parse(inputs)
+        return inputs, parse_in_pieces(inputs, self.max_length, self._parse, PIECE_LENGTH)
+
+    def set_annotations(self, docs: Sequence[Doc], predictions: Predictions) -> None:
+        tag_map = self.learned.tag_map if self.needs_training else self._penn_map
+        # A grammar over tags has no tags of its own to write.
+        mode = "fixed" if self.terminals == "tags" else self.tags
+        write_parses(docs, *predictions, tags=mode, tag_map=tag_map)
+
+    def set_state(self, state: dict[str, Any], source: str) -> None:
+        super().set_state(state, source)
+        self.__dict__.pop("_grammar_parser", None)
+
+    def _parse(self, inputs: list[ParserInput]) -> list[SentenceParse]:
+        results = self.learned.parser.parse(
+            [item.words for item in inputs],
+            None if self.tags == "overwrite" else [item.tags for item in inputs],
+            fixed=self.tags == "fixed",
+            k_best=self.k_best,
+            confidence=self.confidence,
+            n_threads=self.n_threads,
+        )
+        return [self._to_parse(*pair) for pair in zip(inputs, results, strict=True)]
+
+    def _to_parse(self, item: ParserInput, result: Result) -> SentenceParse:
+        readings = None if result.readings is None else [Reading(*one) for one in result.readings]
+        failure = None if result.is_whole else NO_PARSE
+        return SentenceParse(
+            result.tags, result.spans, failure, result.confidences, readings, result.logprob
+        )
+
+    @cached_property
+    def _penn_map(self) -> TagMap:
+        return TagMap()
+
+    @cached_property
+    def _grammar_parser(self) -> "GrammarParser":
+        from .grammar_parsing import GrammarParser
+
+        file = self.file("grammar")
+        assert file is not None
+        return GrammarParser(
+            *file,
+            terminals=self.terminals,
+            tags=self.tags,
+            k_best=self.k_best,
+            confidence=self.confidence,
+            max_length=self.max_length,
+        )
