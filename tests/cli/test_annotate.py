@@ -242,7 +242,7 @@ def test_killed_worker_then_killed_command(scheduler, source, out):
     with subprocess.Popen([*program, *arguments, "--workers", "1"], stderr=subprocess.PIPE) as main:
         try:
             wait_for_shards(main, out, 1)
-            family = [psutil.Process(main.pid), *psutil.Process(main.pid).children()]
+            family = [psutil.Process(main.pid), *psutil.Process(main.pid).children(recursive=True)]
             sockets = [socket for process in family for socket in process.net_connections()]
             assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
             (worker,) = [child for child in family[1:] if child.net_connections()]

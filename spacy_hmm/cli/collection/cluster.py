@@ -7,11 +7,13 @@ from contextlib import contextmanager
 from typing import Any
 
 import dask
+from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
 from ...errors import ModelError, SettingError
 from .documents import Document, Failure
-from .shards import pack_documents
+from .fingerprint import model_fingerprint
+from .shards import Shard, pack_documents
 from .worker import ShardResult, annotate_shard, merge_shards
 
 LOOPBACK = "127.0.0.1"
@@ -24,16 +26,15 @@ LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
 }
 
-Shard = tuple[str, list[Document]]  # A digest and the documents behind it.
-
 
 @contextmanager
-def local_client(workers: int) -> Iterator[Client]:
+def local_client(workers: int | None, shards: int, start_method: str) -> Iterator[Client]:
     """Start single-threaded workers. Every port, the dashboard's included, is on loopback."""
     with (
         dask.config.set(LOCAL_SETTINGS),
+        dask.config.set({"distributed.worker.multiprocessing-method": start_method}),
         LocalCluster(
-            n_workers=workers,
+            n_workers=min(workers or CPU_COUNT, shards),
             threads_per_worker=1,
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",
@@ -67,6 +68,11 @@ def result_of(future: Future) -> Any:
         raise SettingError(
             "The Dask scheduler went away. Run the command again to finish what is missing."
         ) from error
+
+
+def remote_fingerprint(client: Client, model: str | None) -> str:
+    """Ask a worker, since the model need not exist on this machine."""
+    return result_of(client.submit(model_fingerprint, model, pure=False))
 
 
 class ShardRunner:

@@ -1,22 +1,27 @@
 """One run of `annotate`: plan the shards, make the missing ones, report what failed."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import typer
-from dask.system import CPU_COUNT
-from distributed import Client
 
 from ...errors import DataError, FormatError, SpacyHmmWarning
 from ..console import progress, tell
-from .cluster import Shard, ShardRunner, local_client, remote_client, result_of
 from .documents import Document, Failure, find_files, read_documents
 from .fingerprint import model_fingerprint
 from .output import REPORT_NAME, Output, lock_folder
-from .shards import group_documents, shard_digest
+from .shards import Shard, group_documents, shard_digest
+from .startup import prepare_workers
+
+# Dask is imported late: a finished job needs no cluster, and workers start up meanwhile.
+if TYPE_CHECKING:
+    from distributed import Client
 
 FAILURES_SHOWN = 10
 
@@ -45,8 +50,11 @@ class Job:
             raise FormatError(f"{self.source}: no files here. Add text or JSON-lines files.")
         with ExitStack() as stack:
             stack.enter_context(lock_folder(self.folder))
-            client = stack.enter_context(remote_client(self.scheduler)) if self.scheduler else None
-            plan = self._plan(self._fingerprint(client))
+            if self.scheduler:
+                client, fingerprint = self._join_cluster(stack, self.scheduler)
+            else:
+                client, fingerprint = None, model_fingerprint(self.model)
+            plan = self._plan(fingerprint)
             output = Output(self.folder, plan.digests)
             if output.stale:
                 _say(
@@ -54,20 +62,24 @@ class Job:
                     "damaged, or made from other input or another model."
                 )
             if missing := len(plan.digests) - len(output.finished):
-                if client is None:
-                    workers = min(self.workers or CPU_COUNT, missing)
-                    client = stack.enter_context(local_client(workers))
+                client = client or self._start_cluster(stack, missing)
                 _say(f"Annotating {_count(missing, 'shard')}. Dashboard: {client.dashboard_link}")
                 self._annotate(client, plan, output)
             self._report(plan, output)
 
-    def _fingerprint(self, client: Client | None) -> str:
-        if client is None:
-            return model_fingerprint(self.model)
+    def _join_cluster(self, stack: ExitStack, address: str) -> tuple[Client, str]:
+        from .cluster import remote_client, remote_fingerprint
+
+        client = stack.enter_context(remote_client(address))
         if not client.nthreads():
             _say("Waiting for a worker to join the cluster.")
-        # The model need only exist on the workers.
-        return result_of(client.submit(model_fingerprint, self.model, pure=False))
+        return client, remote_fingerprint(client, self.model)
+
+    def _start_cluster(self, stack: ExitStack, shards: int) -> Client:
+        start_method = prepare_workers()
+        from .cluster import local_client
+
+        return stack.enter_context(local_client(self.workers, shards, start_method))
 
     def _shards(self, fingerprint: str, unreadable: list[Failure]) -> Iterator[Shard]:
         def readable() -> Iterator[Document]:
@@ -106,6 +118,8 @@ class Job:
             raise changed
 
     def _annotate(self, client: Client, plan: Plan, output: Output) -> None:
+        from .cluster import ShardRunner
+
         runner = ShardRunner(client, self.model, plan.fingerprint)
         missing = len(plan.digests) - len(output.finished)
         with warnings.catch_warnings(), progress("Annotating", " shards", missing) as bar:

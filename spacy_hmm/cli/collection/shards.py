@@ -11,6 +11,8 @@ DIGEST_CHARS = 20
 # What a Doc costs beyond its text, in characters; it bounds a shard of empty documents.
 DOCUMENT_OVERHEAD = 20
 
+Shard = tuple[str, list[Document]]  # A digest and the documents behind it.
+
 
 def weight(document: Document) -> int:
     return len(document.text) + DOCUMENT_OVERHEAD
