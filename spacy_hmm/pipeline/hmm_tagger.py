@@ -17,9 +17,9 @@ from spacy_hmm.pipeline.learned import LearnedComponent, is_placeholder
 from spacy_hmm.pipeline.morphology import TAG_COLUMNS, TagMap
 from spacy_hmm.pipeline.sentences import Batch
 from spacy_hmm.pipeline.tag_extensions import CANDIDATE_TAGS, TAG_CONFIDENCE
-from spacy_hmm.pipeline.tagger import Prediction, Tagger, Tags, read_word_values
-from spacy_hmm.tagging.dictionary import TagDictionary, parse_dictionary
-from spacy_hmm.tagging.flat import FlatSentences
+from spacy_hmm.pipeline.tagger import Prediction, Tagger, read_word_values
+from spacy_hmm.tagging.dictionary import TagDictionary, allowed_tags, parse_dictionary
+from spacy_hmm.tagging.flat import FlatSentences, Tags
 from spacy_hmm.tagging.hmm import Hmm, check_settings
 from spacy_hmm.tagging.markov.estimation import Corpus
 from spacy_hmm.tagging.markov.restrictions import Allowed
@@ -33,6 +33,7 @@ class TaggerModel(NamedTuple):
 
 class HmmTagger(Tagger, LearnedComponent[TaggerModel]):
     kind = "hmm_tagger"
+    remembers_words = True
 
     def __init__(
         self,
@@ -134,6 +135,17 @@ class HmmTagger(Tagger, LearnedComponent[TaggerModel]):
             model.hmm.reestimate(raw, self.training["em_iterations"])
         # The dictionary is saved as a file of its own, and a user may change it.
         return model._replace(hmm=model.hmm.with_dictionary(None))
+
+    def limits(self, batch: Batch) -> list[tuple[str, ...] | None] | None:
+        """Return each word's entry in the `dictionary`, or None if there is no dictionary."""
+        dictionary = self.hmm.dictionary
+        if not dictionary:
+            return None
+        return [
+            tuple(allowed_tags(dictionary, word, starts_sentence=position == 0) or ()) or None
+            for sentence in batch.sentences.to_lists()
+            for position, word in enumerate(sentence)
+        ]
 
     def was_trained_on(self, examples: Sequence[Example]) -> bool:
         batch, tags = self.read_gold(examples)

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cache
 from itertools import repeat
 from typing import Any
 
@@ -17,7 +17,7 @@ from spacy_hmm.kernels import kernel
 from spacy_hmm.pipeline import penn
 from spacy_hmm.pipeline.penn import Analysis
 from spacy_hmm.pipeline.sentences import Batch
-from spacy_hmm.tagging.flat import number_strings
+from spacy_hmm.tagging.flat import GrowingArray, number_strings
 
 SPACE_TAG = "_SP"
 TAG_COLUMNS = [TAG, POS, MORPH]
@@ -37,6 +37,7 @@ class TagMap:
     ) -> None:
         self.by_tag = dict(by_tag or {})
         self.by_word = dict(by_word or {})
+        self._index = _index_with_fallback(self.by_tag, self.by_word) if by_tag else _penn_index()
 
     @classmethod
     def learn(cls, reference_docs: Iterable[Doc]) -> "TagMap":
@@ -93,15 +94,6 @@ class TagMap:
         """
         return self._index.analyse(batch, labels, tags), self._index.analyses
 
-    @cached_property
-    def _index(self) -> "_AnalysisIndex":
-        return _AnalysisIndex(
-            {**penn.BY_TAG, **self.by_tag},
-            {**penn.BY_WORD, **self.by_word},
-            # A corpus that gives pos_ has its own conventions.
-            [] if self.by_tag else penn.BY_NEIGHBOURS,
-        )
-
 
 class _AnalysisIndex:
     """A TagMap as arrays. Each word with exceptions has a row of them; row 0 is empty."""
@@ -144,14 +136,17 @@ class _AnalysisIndex:
         self.analyses = list(numbers)
 
     def analyse(self, batch: Batch, labels: Sequence[str], tags: Ints) -> Ints:
-        types = batch.sentences.types
-        rows = np.fromiter(map(self.rows.get, types, repeat(0)), np.int32, len(types))
+        rows = batch.sentences.memo(self, lambda: GrowingArray(np.int32))
+        new = batch.sentences.types[len(rows) :]
+        rows.extend(np.fromiter(map(self.rows.get, new, repeat(0)), np.int32, len(new)))
         unmapped = repeat(len(self.tag_numbers))
-        tags = np.fromiter(map(self.tag_numbers.get, labels, unmapped), np.int32, len(labels))[tags]
-        found = self.defaults[tags]
+        tags = np.fromiter(map(self.tag_numbers.get, labels, unmapped), np.int32, len(labels)).take(
+            tags
+        )
+        found = self.defaults.take(tags)
         _apply_exceptions(
             found,
-            rows[batch.token_types],
+            rows.values.take(batch.token_types),
             tags,
             batch.positions,
             batch.sentences.offsets,
@@ -164,7 +159,19 @@ class _AnalysisIndex:
         return found
 
 
-@kernel
+def _index_with_fallback(
+    by_tag: dict[str, Analysis], by_word: dict[tuple[str, str], Analysis]
+) -> _AnalysisIndex:
+    # A corpus that gives pos_ has its own conventions, so the rules on neighbours are left out.
+    return _AnalysisIndex({**penn.BY_TAG, **by_tag}, {**penn.BY_WORD, **by_word}, [])
+
+
+@cache
+def _penn_index() -> _AnalysisIndex:
+    return _AnalysisIndex(penn.BY_TAG, penn.BY_WORD, penn.BY_NEIGHBOURS)
+
+
+@kernel(_nrt=False)
 def _apply_exceptions(
     found: Ints,
     rows: Ints,
@@ -222,12 +229,20 @@ def write_batch_tags(batch: Batch, labels: Sequence[str], tags: Ints, tag_map: T
             pos_keys[number] = POS_IDS[pos]
             morph_keys[number] = vocab.morphology.add(morph)
 
+    new = np.empty((len(TAG_COLUMNS), batch.n_tokens), np.uint64)
+    for keys, numbers, values in zip(
+        (tag_keys, pos_keys, morph_keys), (tags, found, found), new, strict=True
+    ):
+        keys.take(numbers, out=values, mode="wrap")
     old = [batch.columns[attr] for attr in TAG_COLUMNS]
-    new = np.stack([tag_keys[tags], pos_keys[found], morph_keys[found]])
-    changed = new[0] != old[0]
-    for old_values, values in zip(old, new, strict=True):
-        np.copyto(values, old_values, where=(values == 0) | ((old_values != 0) & ~changed))
-    if np.count_nonzero(new[2] != old[2]) < batch.n_tokens // 4 or not new[2].all():
+    n_new_morphs = batch.n_tokens
+    if any(map(np.count_nonzero, old)):
+        same_tag = (new[0] == old[0]) | (new[0] == 0)
+        for old_values, values in zip(old, new, strict=True):
+            np.copyto(values, old_values, where=(values == 0) | ((old_values != 0) & same_tag))
+        n_new_morphs = np.count_nonzero(new[2] != old[2])
+    # from_array looks up every token's morph, which pays only if many are new, and all are set.
+    if 4 * n_new_morphs < batch.n_tokens or not new[2].all():
         _write_changes(batch, new)
     else:
         for doc, tokens in batch.doc_slices():
@@ -235,7 +250,7 @@ def write_batch_tags(batch: Batch, labels: Sequence[str], tags: Ints, tag_map: T
 
 
 def _write_changes(batch: Batch, new: Hashes) -> None:
-    """Write morph token by token: `from_array` looks up every token's, which is slow."""
+    """Write the Docs that change, and their morphs token by token."""
     differs = np.any([new[row] != batch.columns[attr] for row, attr in enumerate(TAG_COLUMNS)], 0)
     changes = np.flatnonzero(differs)
     owners = batch.doc_offsets.searchsorted(changes, side="right") - 1

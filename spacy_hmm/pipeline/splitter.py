@@ -20,7 +20,6 @@ _MARKS = {
 }
 _SMILEY = re.compile(r"[:;=]-?[()DPp]+|[\u2600-\u27bf\ufe0f\U0001f300-\U0001faff]+")
 _BLANK_LINE = re.compile(r"\n[^\n]*\n|\r[^\r\n]*\r|[\f\u2029]")
-_MAX_CACHED_KINDS = 50_000
 
 
 def token_kind(text: str) -> int:
@@ -41,22 +40,11 @@ def token_kind(text: str) -> int:
     return LOWER if text[0].islower() else WORD
 
 
-class _KindCache(dict[str, int]):
-    def __missing__(self, text: str) -> int:
-        if len(self) >= _MAX_CACHED_KINDS:
-            self.clear()
-        kind = self[text] = token_kind(text)
-        return kind
-
-
-_KINDS = _KindCache()
-
-
 def token_kinds(texts: list[str]) -> Ints:
-    return np.frombuffer(bytes(map(_KINDS.__getitem__, texts)), dtype=np.uint8)
+    return np.frombuffer(bytes(map(token_kind, texts)), dtype=np.uint8)
 
 
-@kernel
+@kernel(_nrt=False)
 def mark_sentence_starts(kinds: Ints, spaces: Ints, starts: Ints, doc_offsets: Ints) -> None:
     """Set `starts` to 1 where a sentence begins, in each Doc that has no boundary yet.
 

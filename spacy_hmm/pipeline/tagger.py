@@ -11,33 +11,20 @@ from spacy.scorer import Scorer
 from spacy.tokens import Doc, Token
 from spacy.training import Example
 
-from spacy_hmm.arrays import Bools, Ints
+from spacy_hmm.arrays import Bools
 from spacy_hmm.errors import DataError, SettingError
 from spacy_hmm.pipeline.component import Component
 from spacy_hmm.pipeline.morphology import SPACE_TAG, TAG_COLUMNS, TagMap, write_batch_tags
-from spacy_hmm.pipeline.sentences import Batch
+from spacy_hmm.pipeline.sentences import Batch, shared_words
 from spacy_hmm.pipeline.tag_extensions import (
     read_token_values,
     register_token_extension,
     write_token_values,
 )
-from spacy_hmm.tagging.flat import number_strings
+from spacy_hmm.tagging.flat import Tags, number_strings
 
 _PENN_MAP = TagMap()
 _LAST_TAGGERS: "WeakKeyDictionary[Doc, dict[str, Tagger]]" = WeakKeyDictionary()
-
-
-class Tags(NamedTuple):
-    """A tag for each word of a Batch, as (N,) indices into `labels`. "" is no tag."""
-
-    labels: Sequence[str]
-    ids: Ints
-
-    def strings(self) -> list[str]:
-        return list(map(self.labels.__getitem__, self.ids.tolist()))
-
-    def are_set(self) -> Bools:
-        return np.array([label != "" for label in self.labels], np.bool_)[self.ids]
 
 
 class Prediction(NamedTuple):
@@ -57,6 +44,7 @@ class Tagger(Component):
     """Subclasses write `choose_tags`. One that learns lists `LearnedComponent` after this."""
 
     corrects_earlier_tags = False  # If so, tags that an earlier tagger kept stay kept.
+    remembers_words = False  # If so, its batches share their types; see FlatSentences.memos.
 
     def __init__(self, *args: Any, attr: str, overwrite: bool, **kwargs: Any) -> None:
         if attr not in ("tag", "pos") and not (attr[:2] == "_." and attr[2:].isidentifier()):
@@ -78,7 +66,7 @@ class Tagger(Component):
         raise NotImplementedError
 
     def predict(self, docs: Sequence[Doc]) -> Prediction:
-        batch = Batch(docs, TAG_COLUMNS)
+        batch = Batch(docs, TAG_COLUMNS, shared_words(self) if self.remembers_words else None)
         kept = self._find_kept(batch)
         return self.choose_tags(batch, kept)._replace(kept=kept)
 

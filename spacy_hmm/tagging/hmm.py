@@ -15,16 +15,17 @@ from spacy_hmm.files import read_lines
 from spacy_hmm.tagging.dictionary import TagDictionary, read_dictionary
 from spacy_hmm.tagging.flat import FlatSentences, number_strings
 from spacy_hmm.tagging.markov import baum_welch, drawing, estimation, sampling, tables
+from spacy_hmm.tagging.markov.beam import BEAM, beam_search
 from spacy_hmm.tagging.markov.estimation import Corpus
 from spacy_hmm.tagging.markov.lattice import Lattice
-from spacy_hmm.tagging.markov.lexicon import Lexicon
+from spacy_hmm.tagging.markov.lexicon import Emissions, Lexicon
 from spacy_hmm.tagging.markov.restrictions import Allowed, allowed_by_word, restrict_rows
 from spacy_hmm.tagging.markov.transitions import Transitions
 from spacy_hmm.tagging.markov.trellis import Trellis
+from spacy_hmm.tagging.sparse import Rows
 
 DictionarySource = Mapping[str, Iterable[str]] | str | os.PathLike[str]
 
-BEAM = 8.0
 # How much of its starting point Baum-Welch holds on to; see baum_welch.py.
 _TABLES_INERTIA, _DICTIONARY_INERTIA, _SUPERVISED_INERTIA = 0.0, 0.01, 1.0
 
@@ -42,7 +43,9 @@ class Hmm:
     ) -> None:
         self.labels = tuple(labels)
         self._transitions, self._lexicon, self._inertia = transitions, lexicon, inertia
-        self._dictionary = dictionary or {}
+        self.dictionary = dictionary or {}
+        # Built now, so that the first sentence is tagged as fast as the rest.
+        _ = transitions.compact_chain, lexicon.index
 
     @classmethod
     def fit(
@@ -135,10 +138,23 @@ class Hmm:
 
         allowed: for each word, the tags to choose among, or None. It overrides the dictionary.
         """
+        chain = self._transitions.compact_chain
+        if chain and not (self.dictionary or allowed is not None or confidence):
+            known = sentences.memo(self._lexicon, Emissions)
+            known.catch_up(self._lexicon, sentences.types)
+            words = known.type_rows.values.take(sentences.words)
+            rows = Rows(known.offsets.values, known.states.values, known.probabilities.values)
+            return beam_search(chain, words, sentences.offsets, *rows), None
+        sentences = sentences.compact()
         lattice, _ = self._lattice(sentences, allowed)
-        path, logprobs = lattice.viterbi(BEAM)
-        _check_possible(sentences, lattice, logprobs)
-        tags = lattice.tags_of(path)
+        if chain:
+            word_rows, _, offsets, states, emissions = lattice.candidates
+            rows = Rows(offsets, states.astype(np.int32), np.exp(emissions).astype(np.float32))
+            tags = beam_search(chain, word_rows, sentences.offsets, *rows)
+        else:
+            path, logprobs = lattice.viterbi(BEAM if self._transitions.tag_share else np.inf)
+            _check_possible(sentences, lattice, logprobs)
+            tags = lattice.tags_of(path)
         if not confidence:
             return tags, None
         rows, _ = lattice.posteriors()
@@ -232,7 +248,7 @@ class Hmm:
             "transitions": self._transitions.to_payload(),
             "lexicon": self._lexicon.to_payload(),
             "inertia": self._inertia,
-            "dictionary": list(self._dictionary.items()),
+            "dictionary": list(self.dictionary.items()),
         }
 
     @classmethod
@@ -264,8 +280,8 @@ class Hmm:
         word_rows = type_rows[sentences.words]
         row_types = np.empty_like(type_rows)
         row_types[type_rows] = np.arange(len(type_rows))
-        if self._dictionary or allowed is not None:
-            choices = allowed_by_word(sentences, self._dictionary, allowed, self.labels)
+        if self.dictionary or allowed is not None:
+            choices = allowed_by_word(sentences, self.dictionary, allowed, self.labels)
             rows, word_rows, row_types = restrict_rows(
                 rows, word_rows, row_types, choices, sentences, self._lexicon, self._transitions
             )

@@ -12,17 +12,19 @@ import numpy as np
 
 from spacy_hmm.arrays import Floats, Ints
 from spacy_hmm.kernels import kernel
-from spacy_hmm.tagging.sparse import Rows, find_sorted, offsets_of, probe_slots
+from spacy_hmm.tagging.sparse import Rows, offsets_of, probe_slots
 
-RARE_COUNT = 10  # Words seen at most this often stand in for unseen ones.
+RARE_COUNT = 20  # Words seen at most this often stand in for unseen ones.
 EPOCHS = 4
 LEARNING_RATE = 0.2
-DECAY = 1.0
 MIN_FEATURE_COUNT = 3
 
 _MAX_SUFFIX, _MAX_PREFIX, _MAX_ENDING, _MIN_STEM, _MAX_RELATIVES = 5, 4, 3, 3, 4
 _MAX_FEATURES = 64
 _MASK = 2**31 - 1
+# A bit for each kind of character in a word's shape.
+_MARKS = np.full(128, 64)
+_MARKS[list(b"Xxd-.@/")] = 1, 2, 4, 8, 16, 32, 32
 
 
 class _Table(NamedTuple):
@@ -58,7 +60,7 @@ class WordGuesser:
     @classmethod
     def fit(cls, words: Sequence[str], counts: Rows, n_tags: int) -> "WordGuesser":
         """Learn from `counts`, a row of tag counts for each word, the most frequent word first."""
-        nothing = Rows(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))
+        nothing = Rows.empty(0)
         guesser = cls(words, _likeliest_tags(counts), n_tags, nothing.columns, nothing)
         totals = counts.totals()
         rare = np.flatnonzero((totals <= max(RARE_COUNT, totals.min())) & (totals > 0))
@@ -77,16 +79,8 @@ class WordGuesser:
         weights.values[:] = 0
         random = np.random.default_rng(0)
         order = np.concatenate([random.permutation(len(rare)) for _ in range(EPOCHS)])
-        _descend(
-            order,
-            examples.offsets,
-            examples.columns,
-            *targets,
-            *weights,
-            n_tags,
-            LEARNING_RATE,
-            DECAY,
-        )
+        squares, errors = np.ones(len(weights.values)), np.empty(n_tags)
+        _descend(order, examples.offsets, examples.columns, *targets, *weights, squares, errors)
         # Half precision is plenty, and rounding now makes a saved model guess the same.
         guesser._set_weights(
             features[useful], weights._replace(values=weights.values.astype(np.float16))
@@ -207,13 +201,13 @@ def _hash_stems(letters: Ints, bounds: Ints) -> Ints:
     return stems
 
 
-@kernel
+@kernel(_nrt=False)
 def _mix(key: int, value: int) -> int:
     mixed = (key ^ (value * 0x1F123BB5 + 0x7F4A7C15)) * 0x2545F4914F6CDD1D
     return (mixed >> 32) & _MASK
 
 
-@kernel
+@kernel(_nrt=False)
 def _fill_stems(letters: Ints, bounds: Ints, stems: Ints) -> None:
     """Set stems[w, n] to the keys of word w without its last n letters, and of those letters.
 
@@ -233,7 +227,7 @@ def _fill_stems(letters: Ints, bounds: Ints, stems: Ints) -> None:
                 stems[word, cut, 1] = ending
 
 
-@kernel
+@kernel(_nrt=False)
 def _extract_features(
     letters: Ints,
     shapes: Ints,
@@ -246,7 +240,11 @@ def _extract_features(
     offsets: Ints,
     keys: Ints,
 ) -> None:
-    """Write the feature keys of word w to keys[offsets[w]:offsets[w + 1]]."""
+    """Write the feature keys of word w to keys[offsets[w]:offsets[w + 1]].
+
+    Stored models hold these keys, so a change here needs a new format version. The small
+    constants only keep different kinds of feature apart.
+    """
     n = 0
     for word in range(len(bounds) - 1):
         start, end = bounds[word], bounds[word + 1]
@@ -256,22 +254,7 @@ def _extract_features(
         for i in range(start, end):
             if i == start or shapes[i] != shapes[i - 1]:
                 shape = _mix(shape, np.int64(shapes[i]))
-                char = shapes[i]
-                marks |= (
-                    1
-                    if char == 88
-                    else 2
-                    if char == 120
-                    else 4
-                    if char == 100
-                    else 8
-                    if char == 45
-                    else 16
-                    if char == 46
-                    else 32
-                    if char == 64 or char == 47
-                    else 64
-                )
+                marks |= _MARKS[min(shapes[i], 127)]
         keys[n] = 0
         keys[n + 1] = shape
         keys[n + 2] = _mix(case + 100, marks)
@@ -320,7 +303,7 @@ def _extract_features(
         offsets[word + 1] = n
 
 
-@kernel(fastmath=True)
+@kernel(_nrt=False, fastmath=True, error_model="numpy")
 def _predict(
     feature_offsets: Ints,
     keys: Ints,
@@ -364,7 +347,7 @@ def _predict(
         offsets[word + 1] = n
 
 
-@kernel(fastmath=True)
+@kernel(_nrt=False, fastmath=True, error_model="numpy")
 def _descend(
     order: Ints,
     feature_offsets: Ints,
@@ -375,29 +358,29 @@ def _descend(
     weight_offsets: Ints,
     weight_tags: Ints,
     weights: Floats,
-    n_tags: int,
-    rate: float,
-    decay: float,
+    squares: Floats,
+    errors: Floats,
 ) -> None:
     """Fit `weights` by AdaGrad on the cross-entropy with each word's share of each tag."""
-    squares = np.full(len(weights), decay)
-    errors = np.empty(n_tags)
-    for word in order:
-        errors[:] = 0.0
-        for feature in features[feature_offsets[word] : feature_offsets[word + 1]]:
-            for entry in range(weight_offsets[feature], weight_offsets[feature + 1]):
+    for step in range(len(order)):
+        word = order[step]
+        for tag in range(len(errors)):
+            errors[tag] = 0.0
+        for i in range(feature_offsets[word], feature_offsets[word + 1]):
+            for entry in range(weight_offsets[features[i]], weight_offsets[features[i] + 1]):
                 errors[weight_tags[entry]] += weights[entry]
-        best, total = errors.max(), 0.0
-        for tag in range(n_tags):
-            errors[tag] = np.exp(errors[tag] - best)
+        total = 0.0
+        for tag in range(len(errors)):
+            # Most tags of a large tagset have no weight here. Scores are too small to overflow.
+            errors[tag] = np.exp(errors[tag]) if errors[tag] != 0 else 1.0
             total += errors[tag]
-        for tag in range(n_tags):
+        for tag in range(len(errors)):
             errors[tag] /= total
         for entry in range(target_offsets[word], target_offsets[word + 1]):
             errors[target_tags[entry]] -= targets[entry]
-        for feature in features[feature_offsets[word] : feature_offsets[word + 1]]:
-            for entry in range(weight_offsets[feature], weight_offsets[feature + 1]):
+        for i in range(feature_offsets[word], feature_offsets[word + 1]):
+            for entry in range(weight_offsets[features[i]], weight_offsets[features[i] + 1]):
                 error = errors[weight_tags[entry]]
-                if abs(error) > 1e-3:
+                if error * error > 1e-6:
                     squares[entry] += error * error
-                    weights[entry] -= rate * error / np.sqrt(squares[entry])
+                    weights[entry] -= LEARNING_RATE * error / np.sqrt(squares[entry])

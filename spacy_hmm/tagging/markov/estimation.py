@@ -15,9 +15,10 @@ from spacy_hmm.tagging.unknown import WordGuesser
 MAX_WORD_STATES = 2000
 MIN_WORD_STATE_COUNT = 10
 TAG_SHARE = 0.3
-GUESS_COUNT = 1.0  # The guess from a known word's form counts as this many occurrences.
-CASE_COUNT = 1.0  # So do the tags of a common word's other spellings.
+GUESS_COUNT = 1.5  # The guess from a known word's form counts as this many occurrences.
+CASE_COUNT = 2.0  # And the tags of a common word's other spellings as this many.
 MIN_CONTEXT_COUNT = 2
+UNSEEN_SPELLING_COUNT = 0.5
 NOUN_TAGS = ("NN", "NOUN")
 
 
@@ -140,6 +141,11 @@ def _estimate_lexicon(
 
     rows, tags, values = map(np.concatenate, zip(*parts, strict=True))
     smoothed = Rows.from_entries(rows, tags, values, len(states.words))
+    # Smoothing shares a word's count out among tags, and does not add to it.
+    seen = np.append(
+        counts.totals(), np.full(len(states.words) - len(words), UNSEEN_SPELLING_COUNT)
+    )
+    smoothed.values[:] *= (seen / smoothed.totals())[smoothed.entry_rows]
     floors = np.minimum(GUESS_FLOOR * smoothed.maxima(), 1)
     smoothed = smoothed.where(smoothed.values >= floors[smoothed.entry_rows])
     columns = states.of(smoothed.entry_rows, smoothed.columns).astype(np.int32)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from spacy_hmm.arrays import Floats, Ints
+from spacy_hmm.tagging.flat import GrowingArray
 from spacy_hmm.tagging.sparse import Rows, find_sorted
 from spacy_hmm.tagging.unknown import WordGuesser
 
@@ -18,7 +19,7 @@ MAX_GUESSES = 24
 ALLOWED_COUNT = 0.02
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Lexicon:
     """P(word | state) = (count + k) / totals[state].
 
@@ -109,6 +110,26 @@ class Lexicon:
             tags = self.guesser.guess(words, GUESS_FLOOR).largest(MAX_GUESSES)
             tags = tags._replace(values=tags.values * self.unit)
         return tags._replace(columns=self.plain_states(words, tags))
+
+
+class Emissions:
+    """Rows of P(word | state) for a list of types that only grows."""
+
+    def __init__(self) -> None:
+        self.type_rows = GrowingArray(np.int32)
+        self.offsets = GrowingArray(np.int64)
+        self.states = GrowingArray(np.int32)
+        self.probabilities = GrowingArray(np.float32)
+        self.offsets.extend([0])
+
+    def catch_up(self, lexicon: Lexicon, types: list[str]) -> None:
+        if len(self.type_rows) == len(types):
+            return
+        rows, type_rows = lexicon.count(types[len(self.type_rows) :])
+        self.type_rows.extend(type_rows + len(self.type_rows))
+        self.offsets.extend(rows.offsets[1:] + len(self.states))
+        self.states.extend(rows.columns)
+        self.probabilities.extend(rows.values / lexicon.totals[rows.columns])
 
 
 def capitals(words: Sequence[str]) -> Ints:

@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from spacy_hmm.arrays import Floats, Ints
+from spacy_hmm.tagging.markov.beam import CompactChain
 from spacy_hmm.tagging.markov.recurrences import Chain, build_map, transition_probabilities
 from spacy_hmm.tagging.sparse import Rows, find_sorted, sum_by_key
 
 # The commonest rows are written out in full, up to this many cells, for speed.
-MAX_DENSE_CELLS = 2**19
-RESERVE = 7.0  # Witten-Bell: each distinct outcome of a context reserves this many counts.
+MAX_DENSE_CELLS = 2**20
+RESERVE = 4.0  # Witten-Bell: each distinct outcome of a context reserves this many counts.
 STATE_RESERVE = 5.0
 UNSEEN_STATE_COUNT = 0.3
 
@@ -117,6 +118,10 @@ class Transitions:
             self.parents.astype(np.int64),
             *self._state_shares(),
         )
+
+    @cached_property
+    def compact_chain(self) -> CompactChain | None:
+        return CompactChain.from_chain(self.chain) if self.tag_share else None
 
     def _state_shares(self) -> tuple[Floats, Floats]:
         """Return P(state | tag), and a map of P(state | tag, previous tag) for seen tag pairs."""
