@@ -14,7 +14,7 @@ from ..files import PathLike, atomic_write, find_grammar_file, read_text
 from ..trees.tree import Tree
 from .cfg.binarized import BinarizedGrammar
 from .cfg.chart import Chart, look_up
-from .cfg.checks import check_grammar, uniform_weights
+from .cfg.checks import check_grammar
 from .cfg.constituency import PRO_FORMS, QUESTION_WORDS, ConstituencyReport, ConstituencyTests
 from .cfg.counting import count_parses
 from .cfg.derivations import Derivations, Parse
@@ -163,8 +163,7 @@ class Grammar:
 
     def to_cnf(self) -> Grammar:
         """Return a grammar in Chomsky normal form with the same sentences and probabilities."""
-        start, rules = chomsky_normal_form(self._start, list(self._rules), self._weighted)
-        return Grammar(start, rules if self._weighted else uniform_weights(rules), self._weighted)
+        return Grammar(*chomsky_normal_form(self._start, list(self._rules)), weighted=True)
 
     def embedding_depth(self, tree: Tree) -> int:
         """Return the depth of centre embedding in one of this grammar's trees."""
@@ -183,9 +182,10 @@ class Grammar:
             raise DataError(f"No sentence with a word lies within depth {depth}. Use a higher one.")
         return Hmm.from_tables(start, transitions, emissions, end)
 
-    def to_string(self) -> str:
-        """Return text that `from_string` reads back to an equal grammar."""
-        return format_grammar(self._start, self._rules, self._weighted)
+    def to_string(self, *, weights: bool = True) -> str:
+        """Return text that `from_string` reads back to an equal grammar, or to a plain CFG."""
+        rules = [rule for rule in self._rules if weights or rule.weight]
+        return format_grammar(self._start, rules, self._weighted and weights)
 
     def to_file(self, path: PathLike) -> None:
         with atomic_write(path) as stream:

@@ -90,7 +90,10 @@ class GrammarParser:
                     "has no tag. Add a tagger, such as hmm_tagger, before it."
                 )
             return look_up(self._rings.grammar, item.tags)
-        words, seeds = look_up(self._rings.grammar, item.words)
+        first, *rest = item.words
+        if first not in self._rings.grammar.lexicon:  # Running text capitalises its first word.
+            first = first[:1].lower() + first[1:]
+        words, seeds = look_up(self._rings.grammar, [first, *rest])
         return Sentence(words, list(map(self._apply_tag, item.tags, seeds)))
 
     def _apply_tag(self, tag: str, seeds: Sequence[Seed]) -> Sequence[Seed]:

@@ -34,12 +34,12 @@ def check_grammar(text: GrammarText, source: str, normalize: bool) -> tuple[str,
     if weighted:
         rules = _merge(_check_weights(rules, source, normalize), source)
     else:
-        rules = uniform_weights(_merge(rules, source))
+        rules = _uniform_weights(_merge(rules, source))
     _warn_of_useless_symbols(start, rules, source)
     return start, rules, weighted
 
 
-def uniform_weights(rules: list[Rule]) -> list[Rule]:
+def _uniform_weights(rules: list[Rule]) -> list[Rule]:
     counts = Counter(rule.lhs for rule in rules)
     return [Rule(lhs, rhs, 1 / counts[lhs], line) for lhs, rhs, _, line in rules]
 

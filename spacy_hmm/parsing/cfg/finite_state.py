@@ -5,7 +5,11 @@ not grow that stack, and a left-corner transform turns left recursion into right
 Every step keeps probabilities, so the automaton is exact.
 """
 
+from collections.abc import Hashable, Iterable
+from itertools import accumulate, pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from ...errors import LimitError
 from . import limits
@@ -13,6 +17,9 @@ from .embedding import RIGHT, Embedding, Place
 from .graphs import PathSums, components, is_cycle, symbol_graph
 from .normal_form import share_of_words, with_dead_end
 from .rules import Part, Rule, Word, group_by_lhs
+
+# A long chain of states needs a round for each link. Past this many, states stay unmerged.
+_MOST_SPLITS = 50
 
 Table = dict[str, dict[str, float]]
 
@@ -66,9 +73,9 @@ class Automaton:
     def to_tables(self) -> tuple[dict[str, float], Table, Table, dict[str, float]]:
         """Return an HMM's start, transitions, emissions and end. Its states are the arcs."""
         arcs = list(dict.fromkeys(arc for state in self.states for arc in state.arcs))
-        if len(arcs) > limits.MAX_STATES:
+        if sum(len(self.states[target].arcs) for _, target in arcs) > limits.MAX_TRANSITIONS:
             raise LimitError(
-                f"The HMM would have {len(arcs):,} states, and the limit is {limits.MAX_STATES:,}. "
+                f"The HMM would have more than {limits.MAX_TRANSITIONS:,} transitions. "
                 "Use a lower depth or a smaller grammar, or try to_regular."
             )
         names = {arc: f"{arc[0].name}.{number}" for number, arc in enumerate(arcs, 1)}
@@ -190,25 +197,38 @@ def _check_size(size: int) -> None:
 
 
 def _merge_alike(states: list[State]) -> list[State]:
-    """Merge states that have the same arcs and end, and drop those never reached."""
-    while True:
-        numbers: dict[object, int] = {}
-        merged_into = []
-        for arcs, end in states:
-            key = frozenset((arc, f"{weight:.13e}") for arc, weight in arcs.items()), f"{end:.13e}"
-            merged_into.append(numbers.setdefault(key, len(numbers)))
-        kept = dict(zip(merged_into, states, strict=True))
-        order, renumbered, result = [0], {0: 0}, []
-        for old in order:
-            new_arcs: dict[tuple[WordClass, int], float] = {}
-            for (emitted, target), weight in kept[old].arcs.items():
-                if (target := merged_into[target]) not in renumbered:
-                    renumbered[target] = len(order)
-                    order.append(target)
-                arc = emitted, renumbered[target]
-                new_arcs[arc] = new_arcs.get(arc, 0.0) + weight
-            result.append(State(new_arcs, kept[old].end))
-        # Later rounds find little, and a long chain would need a round for each link.
-        if len(result) > 0.99 * len(states):
-            return result
-        states = result
+    """Merge the states that behave alike, and drop those never reached."""
+    blocks = _partition(states)
+    kept = dict(zip(blocks, states, strict=True))
+    order, numbers, merged = [blocks[0]], {blocks[0]: 0}, []
+    for block in order:
+        arcs: dict[tuple[WordClass, int], float] = {}
+        for (emitted, target), weight in kept[block].arcs.items():
+            if blocks[target] not in numbers:
+                numbers[blocks[target]] = len(order)
+                order.append(blocks[target])
+            arc = emitted, numbers[blocks[target]]
+            arcs[arc] = arcs.get(arc, 0.0) + weight
+        merged.append(State(arcs, kept[block].end))
+    return merged
+
+
+def _partition(states: list[State]) -> list[int]:
+    """Split blocks of states until the arcs of a block's states lead to the same blocks."""
+    arcs = [(*arc, weight) for state in states for arc, weight in state.arcs.items()]
+    kinds = np.array(_number((emitted, f"{weight:.12e}") for emitted, _, weight in arcs), np.int64)
+    targets = np.array([target for _, target, _ in arcs], np.int64)
+    bounds = list(pairwise(accumulate((len(state.arcs) for state in states), initial=0)))
+    blocks = _number(f"{state.end:.12e}" for state in states)
+    for _ in range(_MOST_SPLITS):
+        codes = (kinds * len(states) + np.array(blocks)[targets]).tolist()
+        finer = _number((blocks[n], *sorted(codes[a:b])) for n, (a, b) in enumerate(bounds))
+        if finer == blocks:
+            return blocks
+        blocks = finer
+    return list(range(len(states)))
+
+
+def _number(keys: Iterable[Hashable]) -> list[int]:
+    numbers: dict[Hashable, int] = {}
+    return [numbers.setdefault(key, len(numbers)) for key in keys]

@@ -11,7 +11,7 @@ MAX_CHART_ENTRIES = 60_000_000
 MAX_TREE_NODES = 200_000
 MAX_COUNT_DIGITS = 1_000
 MAX_ARCS = 500_000
-MAX_STATES = 5_000
+MAX_TRANSITIONS = 2_000_000
 
 
 def check_conversion_size(rule_count: int) -> None:

@@ -14,7 +14,7 @@ from .semirings import Semirings
 _LONGEST_NAME = 60
 
 
-def chomsky_normal_form(start: str, rules: list[Rule], weighted: bool) -> tuple[str, list[Rule]]:
+def chomsky_normal_form(start: str, rules: list[Rule]) -> tuple[str, list[Rule]]:
     """Return a start symbol and rules `A -> B C` and `A -> 'w'`.
 
     If the empty sentence has a parse, a new start symbol has the one empty rule.
@@ -27,10 +27,8 @@ def chomsky_normal_form(start: str, rules: list[Rule], weighted: bool) -> tuple[
         old_start, start = start, names.make(f"{start}0")
         copies = [Rule(start, r.rhs, r.weight * share) for r in converted if r.lhs == old_start]
         converted = useful_rules(start, [Rule(start, (), empty), *copies, *converted])
-    if weighted or not converted:
-        dead = names.make("NO_PARSE")
-        converted = with_dead_end(start, converted, (dead, dead))
-    return start, converted
+    dead = names.make("NO_PARSE")
+    return start, with_dead_end(start, converted, (dead, dead))
 
 
 def with_dead_end(start: str, rules: list[Rule], rhs: tuple[str, ...]) -> list[Rule]:

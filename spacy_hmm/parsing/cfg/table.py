@@ -3,7 +3,7 @@
 import math
 from html import escape
 
-from ...trees.drawing import _printable, _width
+from ...trees.drawing import display_width, printable
 from ...trees.tree import Tree
 from .chart import Chart
 from .derivations import placed_nodes
@@ -37,8 +37,10 @@ class ChartTable:
             cells = [self._entries(start, end) for end in range(1, length + 1)]
             lines = [[f"{label}{'*' * used} {p}".rstrip() for label, p, used in c] for c in cells]
             rows.append([[str(start)], *lines])
-        rows = [[[_printable(line) for line in cell] for cell in row] for row in rows]
-        widths = [max(_width(line) for row in rows for line in row[c]) for c in range(length + 1)]
+        rows = [[[printable(line) for line in cell] for cell in row] for row in rows]
+        widths = [
+            max(display_width(line) for row in rows for line in row[c]) for c in range(length + 1)
+        ]
         blocks = ["\n".join(_text_row(row, widths)) for row in rows]
         rule = "─┼─".join("─" * width for width in widths)
         return f"\n{rule}\n".join(blocks) + ("\n* in the best parse" if self._in_best else "")
@@ -89,7 +91,9 @@ def _text_row(row: list[list[str]], widths: list[int]) -> list[str]:
     lines = []
     for number in range(max(map(len, row))):
         texts = [cell[number] if number < len(cell) else "" for cell in row]
-        padded = (t + " " * (width - _width(t)) for t, width in zip(texts, widths, strict=True))
+        padded = (
+            t + " " * (width - display_width(t)) for t, width in zip(texts, widths, strict=True)
+        )
         lines.append(" │ ".join(padded).rstrip())
     return lines
 
