@@ -7,6 +7,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -56,7 +57,7 @@ def run(arguments: Sequence[str]) -> int:
     """Run a command line and return its exit status. A user's mistake prints one line."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", SpacyHmmWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, set())
         try:
             status = app(list(arguments) or ["--help"], "spacy-hmm", standalone_mode=False)
             sys.stdout.flush()
@@ -88,5 +89,8 @@ def _describe_mistake(error: Exception) -> str | None:
     return None
 
 
-def _show_warning(message: Warning | str, *where: Any, **unused: Any) -> None:
-    tell("Warning", message)
+def _show_warning(shown: set[str], message: Warning | str, *where: Any, **unused: Any) -> None:
+    """A file that is read twice gives its warnings once."""
+    if str(message) not in shown:
+        shown.add(str(message))
+        tell("Warning", message)

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
 from spacy.language import Language
+from spacy.tokens import Span
 
 from spacy_hmm.cli import models
 from spacy_hmm.errors import SettingError, check_choice
+from spacy_hmm.pipeline.penn import BY_TAG
 
-TERMINALS = ("words", "tags")
+if TYPE_CHECKING:
+    from spacy_hmm.parsing.grammar import Grammar
 
 
-def load_parser(
-    model: str | None, grammar: str | None, terminals: str | None, with_heads: bool
-) -> Language:
-    if grammar is not None:
-        return _load_with_grammar(model, grammar, terminals)
-    if terminals is not None:
-        raise SettingError("--terminals describes a grammar. Give --grammar too, or leave it out.")
+def load_parser(model: str | None, with_heads: bool) -> Language:
     nlp = models.load_pipeline(model, models.ALL_FOUR if with_heads else models.PARSER)
     if not with_heads and not models.find_components(nlp, models.CONSTITUENCY_PARSERS):
         raise SettingError(
@@ -25,18 +26,37 @@ def load_parser(
     return nlp
 
 
-def _load_with_grammar(model: str | None, grammar: str, terminals: str | None) -> Language:
-    """The grammar takes the place of the model's own parser."""
+def load_grammar_parser(
+    model: str | None, grammar_name: str, terminals: str | None
+) -> tuple[Language, Callable[[Span], str]]:
+    """Put the grammar in place of the model's own parser. Also return what explains a failure."""
+    from spacy_hmm.parsing.grammar import Grammar
+
+    grammar = Grammar.from_file(grammar_name)
     terminals = terminals or _detect_terminals(grammar)
-    check_choice("--terminals", terminals, TERMINALS)
+    check_choice("--terminals", terminals, ("words", "tags"))
     nlp = models.load_pipeline(model, models.TAGGERS if terminals == "tags" else ())
     for name in models.find_components(nlp, models.CONSTITUENCY_PARSERS):
         nlp.remove_pipe(name)
     heads = models.find_components(nlp, ["head_dependencies"])
-    settings = {"grammar": grammar, "terminals": terminals}
+    settings = {"grammar": grammar_name, "terminals": terminals}
     models.add_component(nlp, "pcfg_parser", settings, before=heads[0] if heads else None)
-    return nlp
+    return nlp, partial(_explain, grammar, terminals)
 
 
-def _detect_terminals(grammar: str) -> str:
-    return "words"
+def _detect_terminals(grammar: Grammar) -> str:
+    terminals = {p.text for rule in grammar.rules for p in rule.rhs if not isinstance(p, str)}
+    # Punctuation and single letters are as likely to be words as tags.
+    telling = [text for text in terminals if text.isalpha()]
+    tags = [text for text in telling if len(text) > 1 and text in BY_TAG]
+    return "tags" if 2 * len(tags) > len(telling) else "words"
+
+
+def _explain(grammar: Grammar, terminals: str, sentence: Span) -> str:
+    tokens = [token for token in sentence if not token.is_space]
+    found = grammar.explain([t.tag_ if terminals == "tags" else t.text for t in tokens])
+    if found.unknown:
+        listed = ", ".join(f"{word!r} (word {index + 1})" for index, word in found.unknown)
+        return f"The grammar lacks {listed}."
+    pieces = (piece.tree.label if piece.tree else "?" for piece in found.pieces)
+    return f"The largest pieces are {' '.join(pieces)}."

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from textwrap import shorten
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from spacy.attrs import SENT_START
@@ -18,6 +17,7 @@ from spacy_hmm.cli.passages import read_batches
 from spacy_hmm.corpora import Sentence
 from spacy_hmm.pipeline.constituents import FAILURES
 from spacy_hmm.pipeline.corpus import doc_to_sentences
+from spacy_hmm.pipeline.parsing import NO_PARSE
 from spacy_hmm.pipeline.sentences import sentence_bounds
 
 # A memory zone forgets new words, but also turns off the tokenizer's cache. So the first
@@ -25,9 +25,11 @@ from spacy_hmm.pipeline.sentences import sentence_bounds
 KEPT_WORDS = 30_000
 LISTED_FAILURES = 10
 
+Explain = Callable[[Span], str]
+
 
 def annotate_stream(
-    nlp: Language, stream: IO[bytes], source: str, tokenized: bool
+    nlp: Language, stream: IO[bytes], source: str, tokenized: bool, explain: Explain | None = None
 ) -> Iterator[Sentence]:
     """Yield the stream's sentences, flushing standard output before each wait for more."""
     room = len(nlp.vocab) + KEPT_WORDS
@@ -44,7 +46,7 @@ def annotate_stream(
                     for span in doc.spans.get(FAILURES, ()):
                         failures += 1
                         if failures <= LISTED_FAILURES:
-                            tell("Warning", _describe_failure(nlp, span))
+                            tell("Warning", _describe_failure(span, explain))
                     bar.update(len(doc))
             yield from sentences
             sys.stdout.flush()
@@ -60,10 +62,12 @@ def one_sentence(nlp: Language, words: Sequence[str]) -> Doc:
 def _mark_sentences(doc: Doc) -> None:
     """Taggers write no boundaries, but the output needs the ones that they worked with."""
     if not doc.has_annotation("SENT_START", require_complete=True):
-        starts = np.full(len(doc), -1)
+        starts: Any = np.full(len(doc), -1)
         starts[[start for start, _ in sentence_bounds(doc)]] = 1
         doc.from_array([SENT_START], starts.astype(np.uint64))
 
 
-def _describe_failure(nlp: Language, span: Span) -> str:
-    return f"partial tree ({span.label_}) for {shorten(span.text, 60, placeholder='…')!r}."
+def _describe_failure(sentence: Span, explain: Explain | None) -> str:
+    start = sentence[:8].text.strip() + " …" * (len(sentence) > 8)
+    reason = explain(sentence) if explain and sentence.label_ == NO_PARSE else ""
+    return f"partial tree ({sentence.label_}) for {start!r}. {reason}"

@@ -10,7 +10,7 @@ import typer
 from spacy_hmm.cli import models
 from spacy_hmm.cli.inputs import ATTRS, STANDARD_STREAM, STDIN_NAME, Attr, select_attr
 from spacy_hmm.corpora.writers import FORMATS, write_sentences
-from spacy_hmm.errors import check_choice
+from spacy_hmm.errors import SettingError, check_choice
 from spacy_hmm.files import open_binary
 
 TAG_FORMATS = ("tagged", "underscore", "columns", "conllu", "conllx", "jsonl")
@@ -64,12 +64,17 @@ def parse(
 ) -> None:
     """Parse text, from a file or standard input to standard output."""
     check_choice("--format", format, PARSE_FORMATS)
+    if terminals and not grammar:
+        raise SettingError("--terminals describes a grammar. Give --grammar too, or leave it out.")
     with _open(file) as (stream, source):
-        from spacy_hmm.cli.parsers import load_parser
+        from spacy_hmm.cli.parsers import load_grammar_parser, load_parser
         from spacy_hmm.cli.streaming import annotate_stream
 
-        nlp = load_parser(model, grammar, terminals, with_heads="heads" in FORMATS[format].layers)
-        sentences = annotate_stream(nlp, stream, source, tokenized)
+        if grammar is None:
+            nlp, explain = load_parser(model, with_heads="heads" in FORMATS[format].layers), None
+        else:
+            nlp, explain = load_grammar_parser(model, grammar, terminals)
+        sentences = annotate_stream(nlp, stream, source, tokenized, explain)
         write_sentences(sentences, sys.stdout.buffer, format)
 
 

@@ -137,7 +137,7 @@ def difference_table(comparison: Comparison) -> Table:
             difference.worse,
             percent(difference.value),
             f"[{percent(difference.low)}, {percent(difference.high)}]",
-            f"{max(difference.p_value, 0.001):.3f}",
+            "<0.001" if difference.p_value < 0.001 else f"{difference.p_value:.3f}",
             "yes" if difference.significant else "no",
         ]
         for difference in comparison.differences

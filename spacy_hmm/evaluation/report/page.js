@@ -8,49 +8,64 @@ function element(name, className, children = []) {
   return node;
 }
 
+function showCell(panel, button, examples) {
+  const items = examples.map(([before, word, after, gold, predicted, number]) => element("li", "", [
+    `${before} `, element("mark", "", [word]), ` ${after}`,
+    element("small", "", [`Sentence ${number} · gold ${gold} · predicted ${predicted}`]),
+  ]));
+  const sampled = examples.length < Number(button.dataset.count);
+  panel.replaceChildren(
+    element("h3", "", [button.title]),
+    element("p", "hint", sampled ? [`${examples.length} of them, chosen at random`] : []),
+    element("ol", "", items),
+  );
+  panel.scrollTop = 0;
+  panel.scrollIntoView({ block: "nearest" });
+}
+
+function showCommonestErrors(panel, map) {
+  const cells = [...map.querySelectorAll("button:not(.correct)")];
+  cells.sort((a, b) => b.dataset.count - a.dataset.count);
+  const items = cells.slice(0, 12).map((cell) => {
+    const link = element("button", "error", [cell.title]);
+    link.style.setProperty("--share", `${100 * cell.dataset.count / cells[0].dataset.count}%`);
+    link.addEventListener("click", () => cell.click());
+    return link;
+  });
+  panel.replaceChildren(element("h3", "", [items.length ? "Commonest errors" : "No errors"]), ...items);
+}
+
 function setUpHeatmaps() {
   const tabs = document.querySelectorAll("#confusion .tabs button");
   const maps = document.querySelectorAll(".heatmap");
   const panel = document.getElementById("cell-examples");
-  const hint = panel.firstElementChild;
-  const clear = () => {
-    document.querySelector(".heatmap .chosen")?.classList.remove("chosen");
-    panel.replaceChildren(hint);
-  };
+  const unchoose = () => document.querySelector(".heatmap .chosen")?.classList.remove("chosen");
   tabs.forEach((tab, chosen) => tab.addEventListener("click", () => {
     tabs.forEach((other, index) => other.setAttribute("aria-pressed", index === chosen));
     maps.forEach((map, index) => { map.hidden = index !== chosen; });
-    clear();
+    unchoose();
+    showCommonestErrors(panel, maps[chosen]);
   }));
   maps.forEach((map, system) => map.addEventListener("click", (event) => {
     const button = event.target.closest("button");
     if (!button) return;
-    clear();
+    unchoose();
     button.classList.add("chosen");
     const cell = button.parentElement;
-    const examples = data.cells[system][cell.parentElement.sectionRowIndex][cell.cellIndex - 1];
-    const items = examples.map(([before, word, after, gold, predicted, number]) => element("li", "", [
-      `${before} `, element("mark", "", [word]), ` ${after}`,
-      element("small", "", [`Sentence ${number} · gold ${gold} · predicted ${predicted}`]),
-    ]));
-    const sampled = examples.length < Number(button.dataset.count);
-    panel.replaceChildren(
-      element("h3", "", [button.title]),
-      element("p", "hint", sampled ? [`${examples.length} of them, chosen at random`] : []),
-      element("ol", "", items),
-    );
-    panel.scrollTop = 0;
-    panel.scrollIntoView({ block: "nearest" });
+    showCell(panel, button, data.cells[system][cell.parentElement.sectionRowIndex][cell.cellIndex - 1]);
   }));
+  showCommonestErrors(panel, maps[0]);
 }
 
 function showRows(sentence, systems, numbered) {
   const [gold, ...rows] = sentence.rows;
   const columns = sentence.words.map((word, index) => {
     const isWrong = (row) => gold[index] !== "" && row[index] !== gold[index];
-    return element("div", rows.some(isWrong) ? "column differs" : "column", [
+    const agreed = rows.every((row) => row[index] === gold[index]);
+    return element("div", agreed ? "column" : "column differs", [
       element("b", "", numbered ? [word, element("sub", "", [index + 1])] : [word]),
-      ...sentence.rows.map((row) => element("span", isWrong(row) ? "wrong" : "", [row[index] || "_"])),
+      element("span", "", [gold[index] || "_"]),
+      ...rows.map((row) => element("span", isWrong(row) ? "wrong" : "", [agreed ? "·" : row[index] || "_"])),
     ]);
   });
   const names = ["", "Gold", ...systems].map((name) => Object.assign(element("span", "", [name]), { title: name }));

@@ -54,6 +54,8 @@ function drawTree(words, tags, spans, markSpan, markTag) {
   const height = nodes.reduce((most, node) => Math.max(most, top(node)), 0) + 2 * LABEL_HEIGHT + 4;
   const viewBox = `${-GAP} 0 ${width} ${height}`;
   const svg = shape("svg", { class: "tree", role: "img", "aria-label": words.join(" "), width, height, viewBox });
+  // A wide tree shrinks to fit, until it would be too small to read; then it scrolls.
+  svg.style.minWidth = `${0.65 * width}px`;
   for (const node of nodes) {
     const y = top(node);
     const box = labelWidth(node.label);
