@@ -1,0 +1,18 @@
+"""Learn the dictionary of the bundled `constraint_tagger`. Its rules are in grammars/."""
+
+from pathlib import Path
+
+import spacy
+
+import spacy_hmm
+from spacy_hmm.files import atomic_write
+
+from .train_brill import tag_examples
+
+
+def train(data: Path, work: Path, output: Path) -> None:
+    nlp = spacy.blank("en")
+    tagger = nlp.add_pipe("constraint_tagger", config={"pretrained": None, "rules": None})
+    spacy_hmm.fit(nlp, tag_examples(data, nlp))
+    with atomic_write(output / "en_constraint_tagger.msgpack") as stream:
+        stream.write(tagger.to_bytes())

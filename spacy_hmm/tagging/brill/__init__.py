@@ -1,0 +1,1 @@
+"""Transformation-based tagging: rules, their learner, and their application."""

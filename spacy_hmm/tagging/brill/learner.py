@@ -1,0 +1,164 @@
+"""Transformation-based learning: take the rule that fixes the most tags, apply it, and repeat."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise
+
+import numpy as np
+
+from spacy_hmm.arrays import Ints
+from spacy_hmm.errors import DataError
+from spacy_hmm.tagging.brill import candidates as table
+from spacy_hmm.tagging.brill.candidates import Candidates, NumberedTemplate
+from spacy_hmm.tagging.brill.lexicon import Lexicon, number_gold
+from spacy_hmm.tagging.brill.matching import FIRST_VALUE, RuleArrays, Text
+from spacy_hmm.tagging.brill.numbering import Numbering, reach
+from spacy_hmm.tagging.brill.rules import Condition, Rule, Template
+from spacy_hmm.tagging.flat import FlatSentences, Tags
+from spacy_hmm.tagging.sparse import Rows
+
+FOLDS = 10
+# With less text than this, a held-out part is too unlike the rest to stand in for new text.
+MIN_WORDS_TO_HOLD_OUT = 1000
+# Below this multiple of the least score, a rule must gain in more than one fold: otherwise it
+# has most likely learned the names or habits of one document.
+TRUSTED_MULTIPLE = 5
+
+
+def split_folds(lengths: Sequence[int], count: int = FOLDS) -> list[range]:
+    """Cut sentences into runs of about equal size, or return no runs if there is too little text.
+
+    Runs, unlike a shuffle, keep a document's own words together, and so unknown to the rest.
+    """
+    ends = np.cumsum(lengths)
+    if len(lengths) < count or ends[-1] < MIN_WORDS_TO_HOLD_OUT:
+        return []
+    cuts = ends.searchsorted(ends[-1] * np.arange(1, count) / count, side="right")
+    folds = [range(*pair) for pair in pairwise(sorted({0, *cuts.tolist(), len(lengths)}))]
+    return folds if len(folds) > 1 else []
+
+
+def default_min_score(n_words: int) -> int:
+    """Ask more of a rule in a larger corpus, where more rules score by chance."""
+    return max(2, round((n_words / 20_000) ** 0.5))
+
+
+def learn_rules(
+    sentences: FlatSentences,
+    gold: Tags,
+    templates: Sequence[Template],
+    *,
+    max_rules: int,
+    min_score: int | None = None,
+    first_tags: Tags | None = None,
+) -> tuple[Lexicon, list[Rule]]:
+    """Learn to correct `first_tags`, or else each word's most frequent tag."""
+    corpus = _Corpus(sentences, gold, templates, first_tags)
+    if min_score is None:
+        min_score = default_min_score(len(corpus.text.places))
+    return corpus.lexicon, list(islice(_best_rules(corpus, templates, min_score), max_rules))
+
+
+class _Corpus:
+    """The training text. Each fold sees the lexicon of the others, as new text would."""
+
+    def __init__(
+        self,
+        flat: FlatSentences,
+        gold_tags: Tags,
+        templates: Sequence[Template],
+        first_tags: Tags | None,
+    ) -> None:
+        tags, gold = number_gold(gold_tags)
+        if not tags:
+            raise DataError("No word has a tag to learn from. Check the corpus.")
+        self.lexicon = Lexicon.from_text(flat, gold_tags)
+        given = [tag for tag in first_tags.labels if tag] if first_tags else []
+        conditions = [condition for template in templates for condition in template.conditions]
+        self.numbering = Numbering([*tags, *given], conditions)
+
+        has_gaps = first_tags is not None and not first_tags.are_set().all()
+        folds = split_folds(np.diff(flat.offsets).tolist())
+        values, support, entries, usual = [], [], [], []
+        for words, lexicon in self._held_out(flat, gold, folds):
+            distinct, local = np.unique(flat.words[words], return_inverse=True)
+            types = [flat.types[word] for word in distinct.tolist()]
+            entries.append(local + sum(rows.n_rows for rows in support))
+            values.append(self.numbering.number_words(types, lexicon, add=True))
+            support.append(lexicon.support.take(distinct))
+            if first_tags is None or has_gaps:
+                usual.append(lexicon.first_tags(types)[local])
+
+        rows = Rows.stack(support)
+        self.text = text = self.numbering.make_text(flat.offsets, reach(conditions), rows)
+        text.entries[text.places] = np.concatenate(entries)
+        for feature, by_entry in enumerate(np.concatenate(values, axis=1), start=1):
+            text.cells[feature, text.places] = by_entry[text.entries[text.places]]
+        if usual:
+            text.cells[0, text.places] = np.concatenate(usual) + FIRST_VALUE
+        if first_tags is not None:
+            numbers = self.numbering.number_tags(first_tags.labels)[first_tags.ids]
+            is_set = first_tags.are_set()
+            text.cells[0, text.places[is_set]] = numbers[is_set]
+        text.build_index()
+        self.fold_starts = text.places[flat.offsets[[fold.start for fold in folds]]]
+        self.gold = np.full(len(text.entries), -1, np.int32)
+        self.gold[text.places[gold >= 0]] = gold[gold >= 0] + FIRST_VALUE
+
+    def _held_out(
+        self, flat: FlatSentences, gold: Ints, folds: list[range]
+    ) -> Iterator[tuple[slice, Lexicon]]:
+        whole = self.lexicon
+        if not folds:
+            yield slice(None), whole
+        for fold in folds:
+            words = slice(flat.offsets[fold.start], flat.offsets[fold.stop])
+            others = gold.copy()
+            others[words] = -1
+            has_tags = others.max() >= 0
+            yield (
+                words,
+                Lexicon.count(whole.index, whole.tags, flat.words, others) if has_tags else whole,
+            )
+
+
+def _best_rules(corpus: _Corpus, templates: Sequence[Template], min_score: int) -> Iterator[Rule]:
+    text, numbering = corpus.text, corpus.numbering
+    numbered = [
+        ([numbering.number_condition(test, table.FREE) for test in conditions], support)
+        for conditions, support in templates
+    ]
+    candidates = Candidates(text, corpus.gold, numbered, min_score)
+    names = numbering.names()
+    while (best := candidates.best()) >= 0:
+        row = candidates.rows[best].tolist()
+        fixed, broke, old, new = (row[i] for i in (table.FIXED, table.BROKE, table.OLD, table.NEW))
+        if fixed - broke < min_score:
+            return
+        matches = _find(text, numbered[row[table.TEMPLATE]], row)
+        fixes, breaks = corpus.gold[matches] == new, corpus.gold[matches] == old
+        if not row[table.COUNTED]:
+            candidates.set_counts(best, np.count_nonzero(fixes), np.count_nonzero(breaks))
+            continue
+        if fixed - broke < TRUSTED_MULTIPLE * min_score and len(corpus.fold_starts) > 1:
+            folds = corpus.fold_starts.searchsorted(matches, side="right")
+            gains = np.bincount(folds, fixes.astype(np.int8) - breaks)
+            if gains.sum() - gains.max() < min(2, min_score):
+                candidates.rule_out(best)
+                continue
+        candidates.retag(matches, new)
+        template = templates[row[table.TEMPLATE]]
+        conditions = tuple(
+            Condition(test.feature, test.offsets, names[value])
+            for test, value in zip(template.conditions, row[table.VALUES :], strict=False)
+        )
+        yield Rule(names[old], names[new], conditions, template.support, fixed, broke)
+
+
+def _find(text: Text, template: NumberedTemplate, row: list[int]) -> Ints:
+    conditions, support = template
+    filled = [
+        (feature, offsets, value)
+        for (feature, offsets, _), value in zip(conditions, row[table.VALUES :], strict=False)
+    ]
+    rule = (row[table.NEW], support, [(0, [0], row[table.OLD]), *filled])
+    return text.find(RuleArrays.build([rule]))

@@ -1,0 +1,124 @@
+"""A list of Brill rules with its lexicon, ready to tag."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from spacy_hmm.arrays import Bools
+from spacy_hmm.tagging.brill.features import SPELLING_FEATURES, TAG
+from spacy_hmm.tagging.brill.lexicon import Lexicon
+from spacy_hmm.tagging.brill.matching import FIRST_VALUE, RuleArrays, Text
+from spacy_hmm.tagging.brill.numbering import Numbering, reach
+from spacy_hmm.tagging.brill.rules import Condition, Rule
+from spacy_hmm.tagging.flat import FlatSentences, Tags
+
+
+class Step(NamedTuple):
+    """The rule changed the tag of word number `word` from `old`."""
+
+    word: int
+    old: str
+    rule: Rule
+
+
+class Draft(NamedTuple):
+    """Tagged sentences for rules to correct.
+
+    kept: (N,) the words whose tags must stay.
+    choices: for each word, the only tags that it may be given, or None for any.
+    """
+
+    sentences: FlatSentences
+    tags: Tags
+    kept: Bools | None = None
+    choices: Sequence[Sequence[str] | None] | None = None
+
+    def part(self, words: range) -> "Draft":
+        """Return the whole sentences that hold these words."""
+        flat, span = self.sentences, slice(words.start, words.stop)
+        first, last = flat.offsets.searchsorted([words.start, words.stop])
+        used, numbers = np.unique(flat.words[span], return_inverse=True)
+        types = [flat.types[word] for word in used.tolist()]
+        return Draft(
+            FlatSentences(types, numbers, flat.offsets[first : last + 1] - words.start),
+            Tags(self.tags.labels, self.tags.ids[span]),
+            None if self.kept is None else self.kept[span],
+            None if self.choices is None else self.choices[span],
+        )
+
+
+class Brill:
+    def __init__(self, lexicon: Lexicon, rules: Sequence[Rule]) -> None:
+        self.lexicon, self.rules = lexicon, list(rules)
+        tests = [
+            [*([Condition(TAG, (0,), rule.old)] if rule.old else []), *rule.conditions]
+            for rule in rules
+        ]
+        conditions = [condition for row in tests for condition in row]
+        new_tags = [rule.new for rule in rules]
+        self._numbering = numbering = Numbering([*lexicon.tags, *new_tags], conditions)
+        self.needs_lexicon = any(rule.support for rule in rules) or any(
+            test.feature != TAG and test.feature not in SPELLING_FEATURES for test in conditions
+        )
+        self._gap = reach(conditions)
+        self._arrays = RuleArrays.build(
+            (new, rule.support, list(map(numbering.number_condition, row)))
+            for new, rule, row in zip(
+                numbering.number_tags(new_tags).tolist(), rules, tests, strict=True
+            )
+        )
+
+    def first_tags(self, sentences: FlatSentences) -> Tags:
+        """Return each word's most frequent tag."""
+        return Tags(self.lexicon.tags, self.lexicon.first_tags(sentences.types)[sentences.words])
+
+    def correct(self, draft: Draft) -> Tags:
+        text = self._lay_out(draft)
+        tags = draft.tags
+        before = text.cells[0, text.places]
+        text.apply(self._arrays)
+        after = text.cells[0, text.places]
+        # Tags that no rule names share one number, so unchanged words keep their own label.
+        ids = np.where(after == before, tags.ids, after + (len(tags.labels) - FIRST_VALUE))
+        return Tags([*tags.labels, *self._numbering.tags], ids)
+
+    def trace(self, draft: Draft) -> list[Step]:
+        """Return each change that `correct` makes, in the order of the rules."""
+        text = self._lay_out(draft)
+        current = draft.tags.strings()
+        steps = []
+        for number, rule in enumerate(self.rules):
+            if len(matches := text.find(self._arrays, number)):
+                text.retag(matches, self._arrays.heads[number, 0])
+                for word in text.places.searchsorted(matches).tolist():
+                    steps.append(Step(word, current[word], rule))
+                    current[word] = rule.new
+        return steps
+
+    def _lay_out(self, draft: Draft) -> Text:
+        sentences, tags = draft.sentences, draft.tags
+        support = self.lexicon.support.take(self.lexicon.find(sentences.types))
+        text = self._numbering.make_text(sentences.offsets, self._gap, support)
+        text.entries[text.places] = sentences.words
+        text.cells[0, text.places] = self._numbering.number_tags(tags.labels)[tags.ids]
+        text.cells[1:, text.places] = self._numbering.number_words(sentences.types, self.lexicon)[
+            :, sentences.words
+        ]
+        self._set_limits(text, draft)
+        text.build_index()
+        return text
+
+    def _set_limits(self, text: Text, draft: Draft) -> None:
+        if draft.kept is None and draft.choices is None:
+            return
+        rows: dict[tuple[str, ...] | None, int] = {None: 0, (): 1}
+        if draft.choices is not None:
+            text.limits[text.places] = [
+                rows.setdefault(tuple(tags) if tags else None, len(rows)) for tags in draft.choices
+            ]
+        if draft.kept is not None:
+            text.limits[text.places[draft.kept]] = rows[()]
+        text.permitted = np.zeros((len(rows), text.permitted.shape[1]), np.bool_)
+        for permitted, tags in zip(text.permitted, rows, strict=True):
+            permitted[slice(None) if tags is None else self._numbering.number_tags(tags)] = True

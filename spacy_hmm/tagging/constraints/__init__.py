@@ -1,0 +1,1 @@
+"""Constraint tagging: rules that strike out a word's possible tags by context."""
