@@ -28,6 +28,7 @@ def load_pipeline(model: str | None, default_components: Sequence[str] = ALL_FOU
     Components go on a blank English pipeline, unless the first part names another.
     """
     import spacy
+    from spacy.pipeline import TrainablePipe
 
     if model is not None and names_pipeline(model):
         return _load(model)
@@ -38,6 +39,10 @@ def load_pipeline(model: str | None, default_components: Sequence[str] = ALL_FOU
         if not nlp.has_factory(factory):
             raise ModelError(_explain_unknown(model or part, part))
         add_component(nlp, factory, _read_settings(settings))
+        if isinstance(nlp.get_pipe(factory), TrainablePipe) and factory not in CONSTITUENCY_PARSERS:
+            raise ModelError(
+                f"{factory} has no bundled model. Name a trained pipeline, such as en_core_web_sm."
+            )
     return nlp
 
 

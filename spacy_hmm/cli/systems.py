@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Container, Sequence
 from pathlib import Path
+from typing import Any
 
 from spacy.language import Language
 from spacy.tokens import Doc
@@ -13,7 +14,7 @@ from spacy.training import Example
 from spacy.util import minibatch
 
 from spacy_hmm.cli.console import progress
-from spacy_hmm.cli.models import add_component, load_pipeline, names_pipeline
+from spacy_hmm.cli.models import add_component, find_components, load_pipeline, names_pipeline
 from spacy_hmm.cli.streaming import one_sentence
 from spacy_hmm.corpora import Sentence
 from spacy_hmm.errors import DataError
@@ -70,7 +71,8 @@ def _folder_size(folder: Path) -> int:
 
 
 def _training_words(nlp: Language) -> Container[str] | None:
-    return None
+    taggers: list[Any] = [nlp.get_pipe(name) for name in find_components(nlp, ["hmm_tagger"])]
+    return taggers[0].hmm._lexicon.index if taggers else None
 
 
 def _prediction(name: str, doc: Doc, gold: Sentence) -> Sentence:
