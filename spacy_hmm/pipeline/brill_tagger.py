@@ -21,7 +21,7 @@ from spacy_hmm.pipeline.brill_model import ALONE, BrillModel
 from spacy_hmm.pipeline.earlier_tagger import FOREIGN, EarlierTagger
 from spacy_hmm.pipeline.learned import HOW_TO_TRAIN, LearnedComponent, is_placeholder
 from spacy_hmm.pipeline.morphology import TAG_COLUMNS, TagMap
-from spacy_hmm.pipeline.sentences import Batch
+from spacy_hmm.pipeline.sentences import Batch, shared_words
 from spacy_hmm.pipeline.tag_extensions import CANDIDATE_TAGS
 from spacy_hmm.pipeline.tagger import Prediction, Tagger, last_tagger, read_word_values
 from spacy_hmm.tagging.brill.learner import learn_rules
@@ -135,6 +135,13 @@ class BrillTagger(Tagger, LearnedComponent[BrillModel]):
             Change(doc[int(batch.positions[word])], old, rule.new, rule)
             for word, old, rule in sorted(brill.trace(draft), key=lambda step: step.word)
         ]
+
+    def predict(self, docs: Sequence[Doc]) -> Prediction:
+        # The earlier tagger has just read these words' strings, so share its table of them.
+        reader = (docs and last_tagger(docs[0], self.attr)) or self
+        batch = Batch(docs, TAG_COLUMNS, shared_words(reader))
+        kept = self._find_kept(batch)
+        return self.choose_tags(batch, kept)._replace(kept=kept)
 
     def choose_tags(self, batch: Batch, kept: Bools | None) -> Prediction:
         if not len(batch):

@@ -134,7 +134,7 @@ class ConstraintTagger(Tagger, LearnedComponent[ConstraintModel]):
             others = Tags([*gold.labels, ""], gold.ids.copy())
             others.ids[words] = len(gold.labels)
             refitted = LearnedDictionary.fit(flat, others if others.are_set().any() else gold)
-            part = FlatSentences(flat.types, flat.words[words], offsets - offsets[0])
+            part = FlatSentences(flat.types, flat.words[words], offsets - offsets[0]).compact()
             labels, rows = Candidates(candidates.entries, refitted).look_up(part)
             outcome = _Outcome(labels, rows, constraints.strike(part, labels, rows))
             names += outcome.likeliest().strings()

@@ -143,4 +143,5 @@ def weights_checksum(pipe: Any) -> int:
 def _without_annotation(reference: Doc, nlp: Language) -> Doc:
     words, spaces = [token.text for token in reference], [bool(t.whitespace_) for t in reference]
     doc = Doc(nlp.vocab, words=words, spaces=spaces)
-    return doc.from_array([SENT_START], reference.to_array([SENT_START]))
+    starts: Any = reference.to_array([SENT_START])
+    return doc.from_array([SENT_START], starts)

@@ -134,9 +134,9 @@ def _lay_out(templates: Sequence[NumberedTemplate], stride: int) -> tuple[Ints, 
 
 
 @kernel
-def _mix(key: int, value: int) -> int:
-    key = (key ^ value) * 0x2545F4914F6CDD1D
-    return key ^ (key >> 29 & 0x7FFFFFFFF)
+def _mix(key: int, value: int | np.int64) -> int:
+    mixed = int((key ^ value) * 0x2545F4914F6CDD1D)
+    return mixed ^ (mixed >> 29 & 0x7FFFFFFFF)
 
 
 @kernel

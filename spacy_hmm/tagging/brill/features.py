@@ -13,7 +13,7 @@ NONE = "<none>"
 MAX_AFFIX = 4
 MIN_STEM = 3
 
-_REPEATS = re.compile(r"(.)\1+")
+_REPEATS = re.compile(r"(.)(?=\1)")
 
 
 class _Shapes(dict[int, str]):
@@ -50,11 +50,9 @@ class Words:
 def shapes(words: Sequence[str]) -> list[str]:
     """Return X for capitals, x for other letters and d for digits, with each run as one."""
     return [
-        "x"
-        if word.islower() and word.isalpha()
-        else "Xx"
-        if word.istitle() and word.isalpha() and len(word) > 1
-        else _REPEATS.sub(r"\1", word.translate(_SHAPES))
+        _REPEATS.sub("", word.translate(_SHAPES))
+        if not (word.isalpha() and word[1:].islower())
+        else ("Xx" if word[0].isupper() else "x")
         for word in words
     ]
 
@@ -72,8 +70,8 @@ def _stems(size: int, words: Words) -> list[str]:
     return words.tag_names(words.lexicon.usual[words.lexicon.find(stems)])
 
 
-def _yes_or_no(answers: Sequence[bool]) -> list[str]:
-    return ["yes" if answer else "no" for answer in answers]
+def _known(words: Words) -> list[str]:
+    return ["yes" if total else "no" for total in words.lexicon.totals[words.rows].tolist()]
 
 
 Feature = Callable[[Words], Sequence[str]]
@@ -84,11 +82,11 @@ SPELLING_FEATURES: dict[str, Feature] = {
     **{f"suffix{size}": partial(_suffixes, size) for size in range(1, MAX_AFFIX + 1)},
     **{f"prefix{size}": partial(_prefixes, size) for size in range(1, MAX_AFFIX + 1)},
     "shape": lambda words: shapes(words.words),
-    "capital": lambda words: _yes_or_no([word[:1].isupper() for word in words.words]),
+    "capital": lambda words: ["yes" if word[:1].isupper() else "no" for word in words.words],
 }
 WORD_FEATURES: dict[str, Feature] = {
     **SPELLING_FEATURES,
-    "known": lambda words: _yes_or_no((words.lexicon.totals[words.rows] > 0).tolist()),
+    "known": _known,
     "usual": lambda words: words.tag_names(words.lexicon.usual[words.rows]),
     "second": lambda words: words.tag_names(words.lexicon.second[words.rows]),
     "recased": lambda words: words.tag_names(words.lexicon.usual_in_other_case(words.words)),

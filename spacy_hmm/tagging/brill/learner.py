@@ -10,8 +10,8 @@ from spacy_hmm.errors import DataError
 from spacy_hmm.tagging.brill import candidates as table
 from spacy_hmm.tagging.brill.candidates import Candidates, NumberedTemplate
 from spacy_hmm.tagging.brill.lexicon import Lexicon, number_gold
-from spacy_hmm.tagging.brill.matching import FIRST_VALUE, RuleArrays, Text
-from spacy_hmm.tagging.brill.numbering import Numbering, reach
+from spacy_hmm.tagging.brill.matching import FIRST_VALUE, OTHER, RuleArrays, Text
+from spacy_hmm.tagging.brill.numbering import Numbering
 from spacy_hmm.tagging.brill.rules import Condition, Rule, Template
 from spacy_hmm.tagging.flat import FlatSentences, Tags
 from spacy_hmm.tagging.sparse import Rows
@@ -73,33 +73,31 @@ class _Corpus:
             raise DataError("No word has a tag to learn from. Check the corpus.")
         self.lexicon = Lexicon.from_text(flat, gold_tags)
         given = [tag for tag in first_tags.labels if tag] if first_tags else []
-        conditions = [condition for template in templates for condition in template.conditions]
+        conditions = [template.conditions for template in templates]
         self.numbering = Numbering([*tags, *given], conditions)
 
         has_gaps = first_tags is not None and not first_tags.are_set().all()
         folds = split_folds(np.diff(flat.offsets).tolist())
-        values, support, entries, usual = [], [], [], []
-        for words, lexicon in self._held_out(flat, gold, folds):
-            distinct, local = np.unique(flat.words[words], return_inverse=True)
-            types = [flat.types[word] for word in distinct.tolist()]
-            entries.append(local + sum(rows.n_rows for rows in support))
-            values.append(self.numbering.number_words(types, lexicon, add=True))
+        types, words, usual = [], [], []
+        support: list[Rows] = []
+        for span, lexicon in self._held_out(flat, gold, folds):
+            distinct, local = np.unique(flat.words[span], return_inverse=True)
+            strings = [flat.types[word] for word in distinct.tolist()]
+            words.append(local + sum(rows.n_rows for rows in support))
+            types.append(self.numbering.number_words(strings, lexicon, add=True).T)
             support.append(lexicon.support.take(distinct))
             if first_tags is None or has_gaps:
-                usual.append(lexicon.first_tags(types)[local])
+                usual.append(lexicon.first_tags(strings)[local] + FIRST_VALUE)
 
-        rows = Rows.stack(support)
-        self.text = text = self.numbering.make_text(flat.offsets, reach(conditions), rows)
-        text.entries[text.places] = np.concatenate(entries)
-        for feature, by_entry in enumerate(np.concatenate(values, axis=1), start=1):
-            text.cells[feature, text.places] = by_entry[text.entries[text.places]]
-        if usual:
-            text.cells[0, text.places] = np.concatenate(usual) + FIRST_VALUE
+        numbers = np.concatenate(usual) if usual else OTHER
         if first_tags is not None:
-            numbers = self.numbering.number_tags(first_tags.labels)[first_tags.ids]
-            is_set = first_tags.are_set()
-            text.cells[0, text.places[is_set]] = numbers[is_set]
-        text.build_index()
+            given_numbers = self.numbering.number_tags(first_tags.labels)[first_tags.ids]
+            numbers = np.where(first_tags.are_set(), given_numbers, numbers)
+        entries = np.ascontiguousarray(np.concatenate(types))
+        entries[:, 0] = np.arange(len(entries))  # A word has an entry of its own in each fold.
+        rows = self.numbering.number_support(Rows.stack(support))
+        self.text = text = self.numbering.make_text(flat.offsets, rows)
+        text.fill(entries, np.concatenate(words).astype(np.int32), np.asarray(numbers))
         self.fold_starts = text.places[flat.offsets[[fold.start for fold in folds]]]
         self.gold = np.full(len(text.entries), -1, np.int32)
         self.gold[text.places[gold >= 0]] = gold[gold >= 0] + FIRST_VALUE
@@ -137,7 +135,7 @@ def _best_rules(corpus: _Corpus, templates: Sequence[Template], min_score: int) 
         matches = _find(text, numbered[row[table.TEMPLATE]], row)
         fixes, breaks = corpus.gold[matches] == new, corpus.gold[matches] == old
         if not row[table.COUNTED]:
-            candidates.set_counts(best, np.count_nonzero(fixes), np.count_nonzero(breaks))
+            candidates.set_counts(best, int(fixes.sum()), int(breaks.sum()))
             continue
         if fixed - broke < TRUSTED_MULTIPLE * min_score and len(corpus.fold_starts) > 1:
             folds = corpus.fold_starts.searchsorted(matches, side="right")

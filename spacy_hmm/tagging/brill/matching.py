@@ -5,7 +5,7 @@ Each value of each feature has a number of its own. A rule is a list of probes, 
 """
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -62,12 +62,18 @@ class Text:
         self.entries = np.zeros(size, np.int32)
         self.limits = np.zeros(size, np.int32)
         self.permitted = np.ones((1, n_tags), np.bool_)
-        self.support = support
+        self.support = cast(tuple[Ints, Ints, Ints], support)
         self._n_values = n_values
         self._found = np.empty(size, np.int32)
 
-    def build_index(self) -> None:
-        """List the positions of each value. Call it once `cells` is filled in."""
+    def fill(self, types: Ints, words: Ints, tags: Ints) -> None:
+        """types: (W, F) each type's entry and features. words, tags: (N,) types and tags."""
+        _spread(types, words, self.places, self.cells)
+        self.entries[self.places] = self.cells[0, self.places]
+        self.cells[0, self.places] = tags
+        self._build_index()
+
+    def _build_index(self) -> None:
         self._starts = np.zeros(self._n_values + 2, np.int64)
         self._positions = np.empty(self.cells.size, np.int32)
         _sort_positions(self.cells, self._starts, self._positions)
@@ -87,7 +93,7 @@ class Text:
         self._moved[self._n_moved : self._n_moved + len(new)] = new
         self._n_moved += len(new)
         if self._n_moved > 1000 + len(self._moved) // 100:
-            self.build_index()
+            self._build_index()
 
     def apply(self, rules: RuleArrays) -> None:
         self._n_moved = self._run(rules, 0, len(rules.heads), True)
@@ -109,6 +115,13 @@ class Text:
             self.permitted,
             self._found,
         )
+
+
+@kernel
+def _spread(types: Ints, words: Ints, places: Ints, cells: Ints) -> None:
+    for word in range(len(words)):
+        for feature in range(len(cells)):
+            cells[feature, places[word]] = types[words[word], feature]
 
 
 @kernel

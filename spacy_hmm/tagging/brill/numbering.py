@@ -13,16 +13,25 @@ from spacy_hmm.tagging.brill.rules import Condition
 from spacy_hmm.tagging.rule_syntax import EDGE
 from spacy_hmm.tagging.sparse import Rows
 
-
-def reach(conditions: Iterable[Condition]) -> int:
-    """Return how far from a word the conditions look."""
-    return max((abs(offset) for test in conditions for offset in test.offsets), default=0)
+_UNKNOWN = Condition("known", (0,), "no")
 
 
 class Numbering:
-    """Numbers the tags first, in order, and then the values that the conditions name."""
+    """Numbers the tags first, in order, and then the values that the conditions name.
 
-    def __init__(self, tags: Iterable[str], conditions: Sequence[Condition]) -> None:
+    groups: the conditions of each rule or template.
+    """
+
+    def __init__(self, tags: Iterable[str], groups: Sequence[Sequence[Condition]]) -> None:
+        conditions = [test for group in groups for test in group]
+        self._reach = max((abs(i) for test in conditions for i in test.offsets), default=0)
+        # The other features are asked only of unknown words, and most words are known.
+        self._asked_of_all = {
+            test.feature
+            for group in groups
+            for test in group
+            if test.feature == _UNKNOWN.feature or test.offsets != (0,) or _UNKNOWN not in group
+        }
         self.size = FIRST_VALUE
         self._values: dict[str, dict[str, int]] = {TAG: {}}
         self._add(TAG, tags)
@@ -39,14 +48,21 @@ class Numbering:
         return self._number(TAG, tags)
 
     def number_words(self, words: Sequence[str], lexicon: Lexicon, *, add: bool = False) -> Ints:
-        """Return (F - 1, W) the value of each feature but the tag. add: number new values too."""
-        facts = Words(words, lexicon)
-        numbers = np.empty((len(self._values) - 1, len(words)), np.int32)
-        for row, feature in zip(numbers, list(self._values)[1:], strict=True):
-            values = WORD_FEATURES[feature](facts)
+        """Return (F, W): each word's row in the lexicon, and then its features but the tag.
+
+        add: give numbers to new values too.
+        """
+        everything = Words(words, lexicon)
+        is_unknown = np.flatnonzero(lexicon.totals[everything.rows] == 0)
+        unknown = Words([words[i] for i in is_unknown.tolist()], lexicon)
+        numbers = np.full((len(self._values), len(words)), OTHER, np.int32)
+        numbers[0] = everything.rows
+        for row, feature in zip(numbers[1:], list(self._values)[1:], strict=True):
+            of_all = feature in self._asked_of_all
+            values = WORD_FEATURES[feature](everything if of_all else unknown)
             if add:
                 self._add(feature, values)
-            row[:] = self._number(feature, values)
+            row[slice(None) if of_all else is_unknown] = self._number(feature, values)
         return numbers
 
     def number_condition(self, condition: Condition, missing: int = OTHER) -> NumberedCondition:
@@ -62,11 +78,13 @@ class Numbering:
                 names[number] = value
         return names
 
-    def make_text(self, offsets: Ints, gap: int, support: Rows) -> Text:
-        """Return a Text to be filled in. support: its columns are indices into `tags`."""
-        support = support._replace(columns=support.columns + np.int32(FIRST_VALUE))
+    def number_support(self, support: Rows) -> Rows:
+        """Turn columns that are indices into `tags` into the tags' numbers."""
+        return support._replace(columns=support.columns + np.int32(FIRST_VALUE))
+
+    def make_text(self, offsets: Ints, support: Rows) -> Text:
         n_tags = FIRST_VALUE + len(self.tags)
-        return Text(offsets, gap, len(self._values), self.size, n_tags, support)
+        return Text(offsets, self._reach, len(self._values), self.size, n_tags, support)
 
     def _add(self, feature: str, values: Iterable[str]) -> None:
         known = self._values.setdefault(feature, {})

@@ -86,7 +86,7 @@ def parse_rules(text: str, source: str = "<rules>") -> list[Rule]:
 
 
 def parse_templates(text: str, source: str = "<templates>") -> list[Template]:
-    templates = []
+    templates: list[Template] = []
     for line in split_lines(text, source):
         template = _read_template(line, [field for field in line.fields if field != "and"])
         if math.prod(len(test.offsets) for test in template.conditions) > MAX_PLACEMENTS:

@@ -9,9 +9,9 @@ from spacy_hmm.arrays import Bools
 from spacy_hmm.tagging.brill.features import SPELLING_FEATURES, TAG
 from spacy_hmm.tagging.brill.lexicon import Lexicon
 from spacy_hmm.tagging.brill.matching import FIRST_VALUE, RuleArrays, Text
-from spacy_hmm.tagging.brill.numbering import Numbering, reach
+from spacy_hmm.tagging.brill.numbering import Numbering
 from spacy_hmm.tagging.brill.rules import Condition, Rule
-from spacy_hmm.tagging.flat import FlatSentences, Tags
+from spacy_hmm.tagging.flat import FlatSentences, GrowingArray, Tags
 
 
 class Step(NamedTuple):
@@ -38,10 +38,9 @@ class Draft(NamedTuple):
         """Return the whole sentences that hold these words."""
         flat, span = self.sentences, slice(words.start, words.stop)
         first, last = flat.offsets.searchsorted([words.start, words.stop])
-        used, numbers = np.unique(flat.words[span], return_inverse=True)
-        types = [flat.types[word] for word in used.tolist()]
+        offsets = flat.offsets[first : last + 1] - words.start
         return Draft(
-            FlatSentences(types, numbers, flat.offsets[first : last + 1] - words.start),
+            FlatSentences(flat.types, flat.words[span], offsets).compact(),
             Tags(self.tags.labels, self.tags.ids[span]),
             None if self.kept is None else self.kept[span],
             None if self.choices is None else self.choices[span],
@@ -57,11 +56,11 @@ class Brill:
         ]
         conditions = [condition for row in tests for condition in row]
         new_tags = [rule.new for rule in rules]
-        self._numbering = numbering = Numbering([*lexicon.tags, *new_tags], conditions)
+        self._numbering = numbering = Numbering([*lexicon.tags, *new_tags], tests)
         self.needs_lexicon = any(rule.support for rule in rules) or any(
             test.feature != TAG and test.feature not in SPELLING_FEATURES for test in conditions
         )
-        self._gap = reach(conditions)
+        self._support = numbering.number_support(lexicon.support)
         self._arrays = RuleArrays.build(
             (new, rule.support, list(map(numbering.number_condition, row)))
             for new, rule, row in zip(
@@ -71,7 +70,10 @@ class Brill:
 
     def first_tags(self, sentences: FlatSentences) -> Tags:
         """Return each word's most frequent tag."""
-        return Tags(self.lexicon.tags, self.lexicon.first_tags(sentences.types)[sentences.words])
+        tags = sentences.memo(self.lexicon, lambda: GrowingArray(np.int32))
+        if new := sentences.types[len(tags) :]:
+            tags.extend(self.lexicon.first_tags(new))
+        return Tags(self.lexicon.tags, tags.values[sentences.words])
 
     def correct(self, draft: Draft) -> Tags:
         text = self._lay_out(draft)
@@ -98,15 +100,14 @@ class Brill:
 
     def _lay_out(self, draft: Draft) -> Text:
         sentences, tags = draft.sentences, draft.tags
-        support = self.lexicon.support.take(self.lexicon.find(sentences.types))
-        text = self._numbering.make_text(sentences.offsets, self._gap, support)
-        text.entries[text.places] = sentences.words
-        text.cells[0, text.places] = self._numbering.number_tags(tags.labels)[tags.ids]
-        text.cells[1:, text.places] = self._numbering.number_words(sentences.types, self.lexicon)[
-            :, sentences.words
-        ]
+        text = self._numbering.make_text(sentences.offsets, self._support)
+        # A row for each type: its row in the lexicon, and then its features.
+        memo, width = sentences.memo(self, lambda: GrowingArray(np.int32)), len(text.cells)
+        if new := sentences.types[len(memo) // width :]:
+            memo.extend(self._numbering.number_words(new, self.lexicon).T.ravel())
+        tag_numbers = self._numbering.number_tags(tags.labels)[tags.ids]
+        text.fill(memo.values.reshape(-1, width), sentences.words, tag_numbers)
         self._set_limits(text, draft)
-        text.build_index()
         return text
 
     def _set_limits(self, text: Text, draft: Draft) -> None:

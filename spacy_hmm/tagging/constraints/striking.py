@@ -29,7 +29,9 @@ class Constraints:
         self._tag_sets: dict[Values, int] = {}
         self._word_sets: dict[Values, int] = {}
         self._features: dict[str, int] = {}
-        heads, tests, offsets = [], [], []
+        heads = []
+        tests: list[tuple[int, ...]] = []
+        offsets: list[int] = []
         for rule in rules:
             first = len(tests)
             for test in rule.tests:
@@ -51,8 +53,8 @@ class Constraints:
         named = sorted({value for values in self._word_sets for value in values.exact} - {EDGE})
         self._word_values = {value: number for number, value in enumerate(named, start=1)}
         self._word_members = np.zeros((len(self._word_sets), len(named) + 2), np.bool_)
-        for row, values in zip(self._word_members, self._word_sets, strict=True):
-            row[[self._word_values.get(value, -1) for value in values.exact]] = True
+        for row, words in zip(self._word_members, self._word_sets, strict=True):
+            row[[self._word_values.get(value, -1) for value in words.exact]] = True
         self._tag_members: tuple[list[str], Bools] = ([], self._members([]))
         self._lexicon = Lexicon.empty()
 
