@@ -85,7 +85,9 @@ class HmmTagger(Tagger, LearnedComponent[TaggerModel]):
 
     @property
     def labels(self) -> tuple[str, ...]:
-        return self.learned.hmm.labels if self.has_model else ()
+        # spaCy asks before training too, when `learned` may refuse the settings.
+        self._load_pretrained()
+        return self._learned.hmm.labels if self._learned else ()
 
     @property
     def tag_map(self) -> TagMap:
