@@ -22,6 +22,15 @@ ANNOTATORS = ("hmm_tagger", "brill_tagger", "pcfg_parser")
 
 
 def run(data: Path) -> None:
+    sentences = masc_gum(data, "test")
+    print_table(
+        "Speed through pipe on MASC+GUM dev and test, Docs of ten sentences",
+        ["Component", "Words a second", "Times spaCy's tagger"],
+        _speed(masc_gum(data, "dev") + sentences),
+    )
+    print_table(
+        "One sentence of many pieces", ["Words", "Microseconds a word"], _scaling(sentences)
+    )
     craft = _paired(data / "craft/dev.ptb.gz", data / "craft/dev.conllx.gz")
     gum = _paired(data / "gum/dev.ptb.gz", data / "gum/dev.conllu.gz")
     print_table(
@@ -32,19 +41,10 @@ def run(data: Path) -> None:
             ["GUM dev", "english_ud", len(gum), *_accuracy(gum, "english_ud")],
         ],
     )
-    sentences = masc_gum(data, "test")
     print_table(
         "Agreement with en_core_web_sm on MASC+GUM test, given its words and sentences",
         ["Trees and tags", "Heads", "Heads and labels", "Heads, no punctuation", "Noun chunks F1"],
         _agreement(sentences),
-    )
-    print_table(
-        "Speed through pipe on MASC+GUM dev and test, Docs of ten sentences",
-        ["Component", "Words a second", "Times spaCy's tagger"],
-        _speed(masc_gum(data, "dev") + sentences),
-    )
-    print_table(
-        "One sentence of many pieces", ["Words", "Microseconds a word"], _scaling(sentences)
     )
 
 
@@ -110,8 +110,11 @@ def _compare(ours: Sequence[Doc], theirs: Sequence[Doc]) -> list[float]:
 def _speed(sentences: Sequence[Sentence]) -> Iterator[list[object]]:
     peer = words_per_second(default_tagger(), sentences)
     nlp = _pipeline("head_dependencies")
-    single = [sentence_to_doc(sentence, nlp.vocab) for sentence in sentences]
-    docs = [Doc.from_docs(single[first : first + 10]) for first in range(0, len(single), 10)]
+    annotators = _pipeline(*ANNOTATORS)
+    annotators("Load the models.")
+    docs = make_docs(annotators, sentences)
+    seconds, words = cpu_time(lambda: sum(map(len, annotators.pipe(docs))))
+    yield ["The taggers and pcfg_parser", round(words / seconds), words / seconds / peer]
     for name in ("first pass, loading included", "second pass"):
         seconds, words = cpu_time(lambda: sum(map(len, nlp.pipe(docs))))
         yield [f"head_dependencies, {name}", round(words / seconds), words / seconds / peer]

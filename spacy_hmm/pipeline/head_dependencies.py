@@ -52,9 +52,9 @@ class HeadDependencies(Component):
     def set_annotations(self, docs: Sequence[Doc], predictions: list[Dependencies]) -> None:
         for doc, (heads, relations) in zip(docs, predictions, strict=True):
             if heads:
-                add = doc.vocab.strings.add
+                add: Any = doc.vocab.strings.add  # spaCy's stub lacks allow_transient.
                 keys = {name: add(name, allow_transient=False) for name in set(relations)}
-                table = np.empty((len(doc), 2), np.uint64)
+                table: Any = np.empty((len(doc), 2), np.uint64)
                 table[:, 0] = np.subtract(heads, np.arange(len(doc))).astype(np.uint64)
                 table[:, 1] = np.array([keys[name] for name in relations], np.uint64)
                 doc.from_array([HEAD, DEP], table)
