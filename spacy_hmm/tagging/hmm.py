@@ -106,9 +106,10 @@ class Hmm:
         emissions: tables.Table,
         end: Mapping[str, float] | None = None,
     ) -> "Hmm":
-        """Make a bigram model of start[tag], transitions[tag][next], emissions[tag][word], end[tag].
+        """Make a bigram model from dicts of probabilities; what is left out is 0.
 
-        What is left out is 0. Without `end`, a sentence may stop anywhere at no cost.
+        They are start[tag], transitions[tag][next tag], emissions[tag][word] and end[tag].
+        Without `end`, a sentence may stop anywhere at no cost.
         """
         return cls(*tables.build_from_tables(start, transitions, emissions, end), _TABLES_INERTIA)
 

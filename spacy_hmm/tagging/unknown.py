@@ -87,17 +87,25 @@ class WordGuesser:
         )
         return guesser
 
-    def guess(self, words: Sequence[str], floor: float = 1e-3, known: Ints | None = None) -> Rows:
+    def guess(
+        self,
+        words: Sequence[str],
+        floor: float = 1e-3,
+        known: Ints | None = None,
+        limit: int | None = None,
+    ) -> Rows:
         """Return a row of tag probabilities for each word.
 
         floor: tags less likely than this share of the likeliest are left out.
         known: the words' own indices, if they are known words: none is its own relative.
+        limit: the most tags to give a word.
         """
-        step = max(1, 2**21 // self.n_tags)
+        limit = min(limit or self.n_tags, self.n_tags)
+        step = max(1, 2**20 // max(limit, _MAX_FEATURES))
         if known is None:
             known = np.full(len(words), -1)
         parts = [
-            self._guess(words[start : start + step], floor, known[start : start + step])
+            self._guess(words[start : start + step], floor, known[start : start + step], limit)
             for start in range(0, max(len(words), 1), step)
         ]
         return parts[0] if len(parts) == 1 else Rows.stack(parts)
@@ -132,12 +140,14 @@ class WordGuesser:
         )
         return offsets, keys[: offsets[-1]]
 
-    def _guess(self, words: Sequence[str], floor: float, known: Ints) -> Rows:
-        size = len(words) * self.n_tags
+    def _guess(self, words: Sequence[str], floor: float, known: Ints, limit: int) -> Rows:
+        size = len(words) * limit
         rows = Rows(np.zeros(len(words) + 1, np.int64), np.empty(size, np.int32), np.empty(size))
         _, tags, weights = self._weights
         scores = np.empty(self.n_tags, np.float32)
-        _predict(*self._extract(words, known), *self._table, tags, weights, floor, scores, *rows)
+        _predict(
+            *self._extract(words, known), *self._table, tags, weights, floor, limit, scores, *rows
+        )
         end = rows.offsets[-1]
         return Rows(rows.offsets, rows.columns[:end].copy(), rows.values[:end].copy())
 
@@ -312,13 +322,14 @@ def _predict(
     weight_tags: Ints,
     weights: Floats,
     floor: float,
+    limit: int,
     scores: Floats,
     offsets: Ints,
     tags: Ints,
     probabilities: Floats,
 ) -> None:
     """Fill in the rows (offsets, tags, probabilities) from each word's feature keys."""
-    margin = np.log(floor + 1e-300)
+    margin = max(np.log(floor + 1e-300), -50.0)
     n = 0
     for word in range(len(offsets) - 1):
         for tag in range(len(scores)):
@@ -335,9 +346,22 @@ def _predict(
         for tag in range(len(scores)):
             if scores[tag] > best:
                 best = scores[tag]
+        # Bisect for the lowest cut that lets no more than `limit` tags through.
+        low, cut, trial = margin, 0.0, margin
+        for _ in range(12):
+            count = 0
+            for tag in range(len(scores)):
+                count += scores[tag] - best >= trial
+            if count <= limit:
+                cut = trial
+            else:
+                low = trial
+            if cut == low or count == limit:
+                break
+            trial = (low + cut) / 2
         total = 0.0
         for tag in range(len(scores)):
-            if scores[tag] - best >= margin:
+            if scores[tag] - best >= cut and n < offsets[word] + limit:
                 tags[n] = tag
                 probabilities[n] = np.exp(scores[tag] - best)
                 total += probabilities[n]

@@ -130,8 +130,9 @@ def _estimate_lexicon(
     unknown_counts = np.zeros((1, n_tags))
     if unknown == "suffix":
         guesser = WordGuesser.fit(words, counts, n_tags)
-        guesses = guesser.guess(states.words, GUESS_FLOOR, np.arange(len(states.words)))
-        guesses = guesses.largest(MAX_GUESSES)
+        guesses = guesser.guess(
+            states.words, GUESS_FLOOR, np.arange(len(states.words)), MAX_GUESSES
+        )
         parts.append((guesses.entry_rows, guesses.columns, GUESS_COUNT * guesses.values))
     elif unknown == "hapax":
         sizes = _rare_tag_counts(counts, n_tags)

@@ -107,7 +107,7 @@ class Lexicon:
         if self.guesser is None:
             tags = self.unknown.take(np.zeros(len(words), np.int64))
         else:
-            tags = self.guesser.guess(words, GUESS_FLOOR).largest(MAX_GUESSES)
+            tags = self.guesser.guess(words, GUESS_FLOOR, limit=MAX_GUESSES)
             tags = tags._replace(values=tags.values * self.unit)
         return tags._replace(columns=self.plain_states(words, tags))
 

@@ -22,7 +22,8 @@ def text(x: float, y: float, content: str, *, bold: bool = False, muted: bool = 
 def label(x: float, y: float, content: str) -> str:
     """Small text on a white patch, which stays legible over a line."""
     width = text_width(content) * 0.9
-    patch = f'<rect x="{x - width / 2:.1f}" y="{y - 7:.1f}" width="{width:.1f}" height="14" fill="white"/>'
+    corner = f'x="{x - width / 2:.1f}" y="{y - 7:.1f}"'
+    patch = f'<rect {corner} width="{width:.1f}" height="14" fill="white"/>'
     return patch + text(x, y + 4, content, muted=True)
 
 

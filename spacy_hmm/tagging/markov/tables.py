@@ -17,6 +17,8 @@ from spacy_hmm.tagging.sparse import Rows
 Table = Mapping[Any, Any]
 _Cell = tuple[str, str, float]
 
+_UNLISTED_COUNT = 1e-12
+
 
 def build_from_tables(
     start: Mapping[str, float],
@@ -65,7 +67,7 @@ def build_from_dictionary(
     counts = _to_rows(cells, len(dictionary))
     totals = counts.totals_by_column(len(labels))
     # A word that the dictionary lacks may take any tag, most readily one that has many words.
-    unknown = Rows.from_dense((totals / totals.sum())[None] ** 2)
+    unknown = Rows.from_dense(_UNLISTED_COUNT * (totals / totals.sum())[None] ** 2)
     lexicon = Lexicon(list(dictionary), counts, totals, len(labels), unknown)
     return labels, RowBuilder(len(labels) + 1).build(ngram, np.arange(len(labels) + 1)), lexicon
 
