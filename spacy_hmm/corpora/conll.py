@@ -24,11 +24,12 @@ _FEATURES = re.compile(r"[^|=]+=[^|=]+(?:\|[^|=]+=[^|=]+)*")
 
 
 def read_conll(lines: Iterable[str], source: str) -> Iterator[Sentence]:
+    widths: set[int] = set()
     for block in blocks(lines, source):
         text, tree_line, rows = None, None, []
         for number, line in block:
             if not line.lstrip('" ').startswith("#"):
-                rows.append(Row(number, _split_row(line, f"{source}:{number}")))
+                rows.append(Row(number, _split_row(line, f"{source}:{number}", widths)))
             elif comment := _TEXT_COMMENT.match(split_tabs(line.strip())[0]):
                 text = comment[1]
             elif comment := _TREE_COMMENT.match(line):
@@ -39,14 +40,21 @@ def read_conll(lines: Iterable[str], source: str) -> Iterator[Sentence]:
             yield sentence
 
 
-def _split_row(line: str, origin: str) -> list[str]:
-    cells = split_tabs(line.strip()) if "\t" in line.strip() else line.split()
-    # CoNLL-X files often leave out the last two columns.
-    if len(cells) not in (8, 10):
+def _split_row(line: str, origin: str, widths: set[int]) -> list[str]:
+    """`widths` gathers the file's numbers of columns."""
+    cells = split_tabs(line.lstrip()) if "\t" in line.strip() else line.split()
+    # A spreadsheet leaves a cell empty in place of _, and pads rows with more.
+    while len(cells) > 10 and not cells[-1]:
+        cells.pop()
+    if len(cells) == 9 and not cells[-1]:
+        cells.pop()
+    # CoNLL-X files often leave out the last two columns, but then in every row.
+    if len(cells) != 10 and (len(cells) != 8 or 10 in widths):
         raise FormatError(
             f"{origin}: the row has {len(cells)} columns. "
             "Give it ten, separated by tabs, with _ for an empty one."
         )
+    widths.add(10 if cells[8:] and cells[-1] else 8)
     if not ROW_ID.fullmatch(cells[ID]) or not cells[FORM]:
         raise FormatError(
             f"{origin}: the row starts with {cells[ID][:20]!r} and {cells[FORM][:20]!r}. "

@@ -22,6 +22,7 @@ from .tagged import (
 Reader = Callable[[Iterable[str], str], Iterator[Sentence]]
 
 _TREE_START = re.compile(r"\s*\(\s*[^\s()]*\s*(?:\(|[^\s()]+\s*\))")
+_SPACED_CSV = re.compile(r"\S+[,;] ")
 _CHARS_A_LINE = 2000
 
 
@@ -39,20 +40,17 @@ def detect_format(lines: Sequence[str], source: str) -> Reader | None:
         return None
     tokens = [token for line in content if not is_comment(line) for token in split_tokens(line)]
 
-    def share(items: list[str], suits: Callable[[str], object]) -> float:
-        return sum(bool(suits(item)) for item in items) / max(len(items), 1)
-
     # In order of preference where two suit equally well.
-    votes: list[tuple[float, Reader]] = [
-        (share(rows, _is_conll_row), read_conll),
-        (share(tokens, partial(split_pair, separator="_")), partial(read_tagged, separator="_")),
-        (share(tokens, partial(split_pair, separator="/")), partial(read_tagged, separator="/")),
-        (0.99 * _looks_like_trees(uncommented), read_penn),
-    ]
-    for delimiter in "\t,;":
-        two_cells = share(rows, partial(_has_two_cells, delimiter=delimiter))
-        # "I_PRP left_VBD" has two cells as well.
-        weight = 0.98 if max(votes[1][0], votes[2][0]) <= 0.5 else 0.5
+    votes: list[tuple[float, Reader]] = [(_share(rows, _is_conll_row), read_conll)]
+    for separator in _separators(tokens):
+        pairs = _share(tokens, partial(split_pair, separator=separator))
+        votes.append((pairs, partial(read_tagged, separator=separator)))
+    votes.append((0.99 * _looks_like_trees(uncommented), read_penn))
+    # "I_PRP left_VBD" has two cells as well, but there both are pairs.
+    are_pairs = max(votes[1][0], votes[2][0]) > 0.5 and _share(rows, _starts_with_pair) > 0.5
+    weight = 0.5 if are_pairs else 0.98
+    for delimiter in _delimiters(rows):
+        two_cells = _share(rows, partial(_has_two_cells, delimiter=delimiter))
         votes.append((weight * two_cells, partial(read_columns, delimiter=delimiter)))
     best, reader = max(votes, key=lambda vote: vote[0])
     if best < 0.45:
@@ -67,8 +65,28 @@ def detect_format(lines: Sequence[str], source: str) -> Reader | None:
     return reader
 
 
+def _share(items: list[str], suits: Callable[[str], object]) -> float:
+    return sum(bool(suits(item)) for item in items) / max(len(items), 1)
+
+
+def _separators(tokens: list[str]) -> str:
+    """Put first the one that more tokens have last, as "/" is in snake_case/NN."""
+    return "/_" if _share(tokens, lambda token: token.rfind("/") > token.rfind("_")) > 0.5 else "_/"
+
+
+def _starts_with_pair(line: str) -> bool:
+    return any(split_pair(line.split()[0], separator) for separator in "_/")
+
+
+def _delimiters(rows: list[str]) -> str:
+    if _share(rows, lambda line: "\t" in line.strip()) > 0.5:
+        return "\t,;"
+    # "dog, NN" also splits in two at its space.
+    return ",; " if _share(rows, _SPACED_CSV.match) > 0.5 else " ,;"
+
+
 def _is_conll_row(line: str) -> bool:
-    cells = line.split()
+    cells = line.split("\t") if line.strip().count("\t") == 1 else line.split()
     return len(cells) > 2 and ROW_ID.fullmatch(cells[0]) is not None
 
 

@@ -1,6 +1,7 @@
 """Tagged text: a sentence a line as word_TAG or word/TAG, or a word and its tag a line."""
 
 import csv
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 
@@ -13,7 +14,9 @@ TOKENS_PER_BROKEN_ONE = 1000
 
 # Header rows, in lower case. Nobody tags the word "token" as "pos".
 _WORD_HEADINGS = frozenset({"word", "words", "token", "tokens", "form", "text"})
-_TAG_HEADINGS = frozenset({"tag", "tags", "pos", "xpos", "upos", "pos_tag", "postag", "label"})
+_TAG_HEADING = re.compile(r"(?:[xu]?pos[ _-]?)?tags?|[xu]?pos|part[ _-]of[ _-]speech|label")
+# A spreadsheet saves a sentence that has a comma or a quote as one quoted cell.
+_QUOTED_LINE = re.compile(r'"((?:[^"]|"")+)"')
 
 
 def split_pair(token: str, separator: str) -> tuple[str, str] | None:
@@ -23,16 +26,19 @@ def split_pair(token: str, separator: str) -> tuple[str, str] | None:
 
 
 def split_tokens(line: str) -> list[str]:
+    if " " in line.strip() and (quoted := _QUOTED_LINE.fullmatch(line.strip())):
+        line = quoted[1].replace('""', '"')
     # A no-break space can be part of a word.
     return [token.strip() for token in line.replace("\t", " ").split(" ") if token.strip()]
 
 
 def is_comment(line: str) -> bool:
     """Tell a comment from a sentence that starts with a tagged "#" or hashtag."""
-    return line.lstrip().startswith("#") and not any(
-        split_pair(line.split()[0], separator) and split_pair(line.split()[-1], separator)
-        for separator in "_/"
-    )
+    if not line.lstrip().startswith("#"):
+        return False
+    tokens = split_tokens(line)
+    are_pairs = ([bool(split_pair(token, separator)) for token in tokens] for separator in "_/")
+    return not any(is_pair[0] and 2 * sum(is_pair) > len(tokens) for is_pair in are_pairs)
 
 
 def read_tagged(lines: Iterable[str], source: str, separator: str) -> Iterator[Sentence]:
@@ -71,38 +77,74 @@ def read_tagged(lines: Iterable[str], source: str, separator: str) -> Iterator[S
 
 def split_columns(line: str, delimiter: str) -> list[str]:
     """Split a row. The delimiter "," or ";" means CSV; any other, tabs or else spaces."""
-    if delimiter in ",;":
-        try:
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
-        except csv.Error:
-            return [line]
-    else:
+    if delimiter not in ",;":
         cells = split_tabs(line) if "\t" in line.strip() else line.split()
+        return [cell for cell in cells if cell]
+    if line.startswith(2 * delimiter) and delimiter not in line[3:] and line[2:].strip():
+        return [delimiter, line[2:].strip()]  # A script seldom quotes the word ",".
+    try:
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
+    except csv.Error:
+        return [line]
     return [cell for cell in cells if cell]
 
 
 def read_columns(lines: Iterable[str], source: str, delimiter: str) -> Iterator[Sentence]:
-    if delimiter in ",;":  # A spreadsheet writes an empty row as delimiters alone.
-        lines = (line if line.strip(delimiter + " ") else "" for line in lines)
+    """`delimiter` is the one that most rows have: a tab, a space, a comma or a semicolon."""
+    if delimiter in ",;":
+        lines = _blank_empty_rows(lines, delimiter)
     at_start, word_column = True, 0
+    tags: set[str] = set()
     for block in blocks(lines, source):
         pairs: list[tuple[str, str]] = []
         for number, line in block:
             cells = split_columns(line, delimiter)
-            if is_column_comment(line, cells):
+            if _is_comment_row(line, cells, delimiter, tags, in_sentence=bool(pairs)):
                 continue
             if at_start and (_is_header(cells) or _is_header(cells[::-1])):
                 at_start, word_column = False, 0 if _is_header(cells) else 1
                 continue
             at_start = False
+            if delimiter == " " and len(cells) > 2 and "\t" not in line and cells[-1] in tags:
+                cells = line.strip().rsplit(None, 1)
+            elif delimiter == "\t" and "\t" not in line.strip() and not _is_tag(cells[-1], tags):
+                cells = [line]  # A word with a space in it, and no tag.
             if len(cells) != 2:
                 raise FormatError(
                     f"{source}:{number}: the row has {len(cells)} columns. Give it a word and a "
                     "tag, with a tab between them if the word has a space."
                 )
             pairs.append((cells[word_column], cells[1 - word_column]))
+            tags.add(pairs[-1][1])
         if pairs:
             yield _sentence(pairs, f"{source}:{block[0][0]}")
+
+
+def _blank_empty_rows(lines: Iterable[str], delimiter: str) -> Iterator[str]:
+    """A spreadsheet's empty row is delimiters alone. Among two columns, ",,," is a comma."""
+    has_two_columns = False
+    for line in lines:
+        if line.strip(delimiter + " "):
+            has_two_columns = has_two_columns or line.count(delimiter) == 1
+            yield line
+        else:
+            yield line if has_two_columns and line.strip() == 3 * delimiter else ""
+
+
+def _is_tag(cell: str, known: set[str]) -> bool:
+    return cell in known or cell.isupper() or not any(map(str.isalnum, cell))
+
+
+def _is_comment_row(
+    line: str, cells: list[str], delimiter: str, tags: set[str], in_sentence: bool
+) -> bool:
+    if len(cells) != 2 or not cells[0].startswith("#") or "\t" in line.strip():
+        return is_column_comment(line, cells)
+    if delimiter in ",;" or _is_tag(cells[1], tags):
+        return False
+    if delimiter == "\t":
+        return True
+    return cells[0] == "#" and not in_sentence and (len(cells[1]) > 4 or not cells[1].isalpha())
 
 
 def is_column_comment(line: str, cells: list[str]) -> bool:
@@ -114,7 +156,9 @@ def is_column_comment(line: str, cells: list[str]) -> bool:
 
 def _is_header(cells: list[str]) -> bool:
     return (
-        len(cells) == 2 and cells[0].lower() in _WORD_HEADINGS and cells[1].lower() in _TAG_HEADINGS
+        len(cells) == 2
+        and cells[0].lower() in _WORD_HEADINGS
+        and _TAG_HEADING.fullmatch(cells[1].lower()) is not None
     )
 
 

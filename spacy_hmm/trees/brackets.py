@@ -22,17 +22,19 @@ def read_brackets(
 ) -> Iterator[tuple[int, Tree]]:
     """Yield each tree as written, with the number of its first line."""
     open_nodes: list[Tree] = []
-    first_line = node_count = 0
+    first_line = node_count = restart = 0
     for number, line in enumerate(lines, first_number):
         for token in _TOKEN.finditer(line):
             label, closing, word = token.groups()
             if label is not None:
                 node = Tree(label)
                 if not open_nodes:
-                    first_line, node_count = number, 0
+                    first_line, node_count, restart = number, 0, 0
                 elif token.start() == 0 and label in ROOT_LABELS and open_nodes[0].children:
                     raise _never_closes(source, first_line, len(open_nodes))
                 else:
+                    if token.start() == 0 and _looks_like_next_tree(label, open_nodes):
+                        restart = restart or number
                     open_nodes[-1].children.append(node)
                 open_nodes.append(node)
                 node_count += 1
@@ -44,6 +46,8 @@ def read_brackets(
             elif closing and open_nodes:
                 node = open_nodes.pop()
                 if not open_nodes:
+                    if restart:
+                        _warn_of_joined_trees(source, first_line, restart)
                     yield first_line, node
             elif closing:
                 warnings.warn(
@@ -64,6 +68,20 @@ def read_brackets(
                 )
     if open_nodes:
         raise _never_closes(source, first_line, len(open_nodes))
+
+
+def _looks_like_next_tree(label: str, open_nodes: list[Tree]) -> bool:
+    """A missing ')' and a spare one further on join the trees between them into one."""
+    return label == open_nodes[0].label and bool(open_nodes[-1].children)
+
+
+def _warn_of_joined_trees(source: str, first_line: int, restart: int) -> None:
+    warnings.warn(
+        f"{source}:{restart}: this line starts like a new tree, but was read as part of the one "
+        f"from line {first_line}. Close that one, or indent this line.",
+        SpacyHmmWarning,
+        stacklevel=3,
+    )
 
 
 def _never_closes(source: str, line: int, missing: int) -> FormatError:

@@ -116,6 +116,44 @@ def test_two_columns_from_a_spreadsheet(read, text):
     assert [s.tagged() for s in read(text)] == [[(",", ","), ('"', "Q")], [("so", "RB")]]
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Hà_Nội\tN_p\nis\tV_a\nbig\tA_b", "Hà_Nội=N_p|is=V_a|big=A_b"),
+        ("and/or C/x\nis V/a\nbig A/b", "and/or=C/x|is=V/a|big=A/b"),
+        ("1 000\tCD\n2 000\tCD", "1 000=CD|2 000=CD"),
+        ("Hi,UH\n,,,\n,,P\nyou,PRP", "Hi=UH|,=,|,=P|you=PRP"),
+        ("Hi;UH\n;;:\n,;,", "Hi=UH|;=:|,=,"),
+        ("Hi, UH\nyou, PRP", "Hi=UH|you=PRP"),
+        ("Word\tPOS tag\nHi\tUH", "Hi=UH"),
+        ("#begin document\n# 2\na\tx\nb\tx\nc\tx\nd x\ne\tx\nf\tx", "a=x|b=x|c=x|d=x|e=x|f=x"),
+        ("# doc1\nno det\n# punct\n5 num", "no=det|#=punct|5=num"),
+        ("Rome NNP\nor CC\nNew York NNP", "Rome=NNP|or=CC|New York=NNP"),
+        ("snake_case/NN a_b/NN", "snake_case=NN|a_b=NN"),
+        ('"Yes_UH ,_, ""_Q we_PRP"', 'Yes=UH|,=,|"=Q|we=PRP'),
+        ('"_" Yes_UH "_"', '"="|Yes=UH|"="'),
+    ],
+)
+def test_rows_that_could_be_read_two_ways(read, text, expected):
+    (sentence,) = read(text)
+    assert "|".join(map("=".join, sentence.tagged())) == expected
+
+
+def test_empty_rows_of_a_sheet_with_spare_columns(read):
+    assert [s.words for s in read("a,X,,\n,,,\nb,X,,\n")] == [["a"], ["b"]]
+
+
+@pytest.mark.parametrize("ending", ["\t_\t", "\t\t", "\t_\t_\t\t", "\t"])
+def test_conll_rows_with_empty_last_cells(read, ending):
+    (sentence,) = read(conll(2, 0).replace("\t_\t_\n", ending + "\n"))
+    assert (sentence.heads, sentence.deps) == ([1, 1], ["dep", "dep"])
+
+
+def test_trees_joined_by_a_misplaced_bracket_are_reported(read):
+    with pytest.warns(SpacyHmmWarning, match="CORPUS:3: this line starts like a new tree.* line 2"):
+        assert len(read("(S (A a))\n(S (A b)\n(S (A c)))\n")) == 2
+
+
 def test_a_tree_in_a_conllu_comment(read):
     (sentence,) = read("# constituency = (ROOT (A (X w) (X w)))\n" + conll(0, 1))
     assert str(sentence.tree) == "(ROOT (A (X w) (X w)))"
@@ -152,6 +190,10 @@ def conll(*heads):
         ("(S (A a))\n(NP the dog)", ":2: .*'the' under 'NP' has no tag"),
         ("(S (A a))\nstray (S (A a))", ":2: 'stray' stands outside"),
         (conll(0) + "2\tw\tX\n", ":2: the row has 3 columns"),
+        (conll(0) + "2\tw\tX\t_\t1\tdep\t_\t_\n", ":2: the row has 8 columns"),
+        ("a\tX\nNew York\nc\tX\n", ":2: the row has 1 columns"),
+        ("a X\nb X Y\nc X\n", ":2: the row has 3 columns"),
+        ("a_X b_Y\n#_# 200_CD million\n", ":2: 'million' lacks a word or a tag"),
         (conll(0) + conll(0), ":2: expected word 2"),
         (conll(0, 7), ":2: the head is '7'"),
         (conll(0, 3, 2), ":2: the heads lead in a circle"),
