@@ -27,7 +27,7 @@ GRAMMARS = next(
 )
 MODELS = _PACKAGE / "models"
 
-_GZIP_MAGIC = b"\x1f\x8b"
+GZIP_MAGIC = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -132,7 +132,7 @@ def _warn_of_code_page(source: str, number: int) -> None:
 def _open_text(stream: Any) -> Iterator[IO[str]]:
     """Decode `stream`, and leave it open: it may be standard input."""
     buffered = stream if hasattr(stream, "peek") else io.BufferedReader(stream)
-    data = gzip.GzipFile(fileobj=buffered) if buffered.peek(2)[:2] == _GZIP_MAGIC else buffered
+    data = gzip.GzipFile(fileobj=buffered) if buffered.peek(2)[:2] == GZIP_MAGIC else buffered
     encoding = _detect_encoding(data.peek(1024)[:1024])
     text = io.TextIOWrapper(data, encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     try:

@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 
 from ..errors import FormatError, SpacyHmmWarning
-from ..files import PathLike, open_binary, read_lines
+from ..files import GZIP_MAGIC, PathLike, open_binary, read_lines
 from .detect import detect_format
 from .sentence import Sentence
 
@@ -58,17 +58,24 @@ def is_doc_bin(file: Path) -> bool:
     if not file.is_file():  # Looking into a pipe would use it up.
         return False
     with open_binary(file) as stream:
-        try:
-            return b"\x80" < zlib.decompressobj().decompress(stream.read(4096), 1) <= b"\x8f"
-        except zlib.error:
-            return False
+        start = stream.read(8192)
+    try:
+        if start.startswith(GZIP_MAGIC):
+            start = zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(start, 4096)
+        return b"\x80" < zlib.decompressobj().decompress(start, 1) <= b"\x8f"
+    except zlib.error:
+        return False
 
 
 def _corpus_files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
+    try:
+        entries = sorted(path.iterdir())
+    except OSError as error:
+        raise FormatError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
     files = []
-    for entry in sorted(path.iterdir()):
+    for entry in entries:
         if entry.name.startswith(".") or entry.name == "__MACOSX":
             continue
         if entry.is_dir() and path.resolve().is_relative_to(entry.resolve()):

@@ -122,13 +122,16 @@ class Component(Pipe):
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (type(self),), self.__dict__
+        # Pipe keeps the name in a C field, outside __dict__.
+        return _restore, (type(self), self.name), self.__dict__
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         self.__dict__.update(attributes)
 
 
-def _restore(cls: type[Component]) -> Component:
+def _restore(cls: type[Component], name: str) -> Component:
     """Unpickle a component in a process that has no extensions yet."""
     register_extensions()
-    return cls.__new__(cls)
+    component = cls.__new__(cls)
+    component.name = name
+    return component

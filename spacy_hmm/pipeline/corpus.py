@@ -1,5 +1,7 @@
 """Corpora as spaCy Docs and Examples."""
 
+import gzip
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -12,8 +14,8 @@ from spacy.vocab import Vocab
 
 from ..corpora import Sentence
 from ..corpora.reader import is_doc_bin, read_file, read_path
-from ..errors import FormatError, SettingError, check_minimum
-from ..files import PathLike
+from ..errors import DataError, FormatError, SettingError, check_minimum
+from ..files import GZIP_MAGIC, PathLike, open_binary
 from ..trees.spans import tree_spans
 from .constituents import CONSTITUENTS, doc_trees, write_spans
 from .extensions import register_extensions
@@ -49,7 +51,7 @@ def _examples(sentences: Iterable[Sentence], vocab: Vocab) -> Iterator[Example]:
 
 
 def _one_sentence(sentence: Sentence) -> list[bool | int | None]:
-    return [True] + [False] * (len(sentence.words) - 1)
+    return [position == 0 for position in range(len(sentence.words))]
 
 
 def sentence_to_doc(sentence: Sentence, vocab: Vocab, *, keep_spaces: bool = False) -> Doc:
@@ -130,11 +132,16 @@ def read_any_sentences(path: PathLike) -> Iterator[Sentence]:
 
 
 def _read_doc_bin(file: Path) -> Iterator[Sentence]:
+    with open_binary(file) as stream:
+        data = stream.read()
     try:
-        docs = DocBin().from_disk(file).get_docs(Vocab(lex_attr_getters={IS_SPACE: str.isspace}))
+        stored = DocBin().from_bytes(gzip.decompress(data) if data[:2] == GZIP_MAGIC else data)
+        docs = stored.get_docs(Vocab(lex_attr_getters={IS_SPACE: str.isspace}))
         for number, doc in enumerate(docs, 1):
             yield from doc_to_sentences(doc, f"{file}, Doc {number}")
-    except (ValueError, KeyError, TypeError, IndexError) as error:
+    except DataError as error:
+        raise FormatError(f"{file}, Doc {number}: {error}") from error
+    except (ValueError, LookupError, TypeError, EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise FormatError(
             f"{file}: not a whole .spacy file ({error}). Save it again with DocBin.to_disk."
         ) from error

@@ -1,5 +1,6 @@
 """The contract that all count-based components inherit, on the smallest one possible."""
 
+import gzip
 import pickle
 
 import pytest
@@ -126,3 +127,18 @@ def test_pipe_gives_a_failed_batch_to_the_error_handler(corpus):
     nlp.set_error_handler(lambda name, pipe, docs, error: failed.extend(docs))
     assert [doc.text for doc in nlp.pipe(["a", "b", "", "c", "d"], batch_size=2)] == ["a", "b", "d"]
     assert [doc.text for doc in failed] == ["", "c"]
+
+
+def test_a_pickled_component_keeps_its_name():
+    assert pickle.loads(pickle.dumps(pipeline())).pipeline[0][1].name == "first_tag"
+
+
+def test_doc_bins_compressed_or_missing(tmp_path):
+    data = gzip.compress(DocBin(docs=[spacy.blank("xx")("We left")]).to_bytes())
+    (tmp_path / "docs.gz").write_bytes(data)
+    assert [s.words for s in read_any_sentences(tmp_path / "docs.gz")] == [["We", "left"]]
+    (tmp_path / "docs.gz").write_bytes(data[:-9])
+    with pytest.raises(FormatError, match=r"docs\.gz: not a whole"):
+        list(read_any_sentences(tmp_path / "docs.gz"))
+    with pytest.raises(FormatError, match=r"missing\.spacy: cannot be read"):
+        list(read_any_sentences(tmp_path / "missing.spacy"))
