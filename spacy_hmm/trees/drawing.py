@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..errors import LimitError
@@ -24,6 +25,14 @@ def display_width(text: str) -> int:
     )
 
 
+def _walk_for_drawing(tree: Tree) -> Iterator[Tree | str | None]:
+    """Put an ε under each empty node, which would otherwise look like a word."""
+    for item in tree.walk():
+        yield item
+        if isinstance(item, Tree) and not item.children:
+            yield "ε"
+
+
 class _OpenNode(NamedTuple):
     label: str
     left: int
@@ -40,7 +49,7 @@ def draw_text(tree: Tree) -> str:
         rows.extend([] for _ in range(row + 1 - len(rows)))
         rows[row].append((column, text))
 
-    for item in tree.walk():
+    for item in _walk_for_drawing(tree):
         if isinstance(item, Tree):
             open_nodes.append(_OpenNode(printable(item.label), right, []))
             continue
@@ -85,7 +94,7 @@ def draw_svg(tree: Tree) -> str:
     import svgling
 
     open_nodes: list[list[object]] = [[]]
-    for item in tree.walk():
+    for item in _walk_for_drawing(tree):
         if item is None:
             node = tuple(open_nodes.pop())
             open_nodes[-1].append(node)

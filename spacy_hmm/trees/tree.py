@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ..errors import FormatError
+from ..errors import FormatError, LimitError
 from .escapes import escape_label, escape_word
 
 ROOT = "ROOT"
@@ -53,7 +53,8 @@ class Tree:
 
     def tagged(self) -> list[tuple[str, str]]:
         """Return each word with the label directly above it."""
-        pairs, labels = [], []
+        pairs: list[tuple[str, str]] = []
+        labels: list[str] = []
         for item in self.walk():
             if item is None:
                 labels.pop()
@@ -89,8 +90,11 @@ class Tree:
                 open_nodes.append(open_nodes[-1][-1])
         return open_nodes[0][0]
 
-    def _repr_svg_(self) -> str:
-        return self.to_svg()
+    def _repr_svg_(self) -> str | None:
+        try:
+            return self.to_svg()
+        except LimitError:
+            return None  # The notebook then shows the brackets.
 
     def __str__(self) -> str:
         parts = []
@@ -114,3 +118,21 @@ class Tree:
 
     def __hash__(self) -> int:
         return hash(self._flatten())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickle and deepcopy would recurse through the children.
+        return _unflatten, (self._flatten(),)
+
+
+def _unflatten(items: Iterable[tuple[str] | str | None]) -> Tree:
+    open_nodes = [Tree("")]
+    for item in items:
+        if item is None:
+            open_nodes.pop()
+        elif isinstance(item, str):
+            open_nodes[-1].children.append(item)
+        else:
+            open_nodes[-1].children.append(node := Tree(item[0]))
+            open_nodes.append(node)
+    top: Tree = open_nodes[0].children[0]
+    return top

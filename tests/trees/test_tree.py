@@ -1,3 +1,4 @@
+import copy
 import pickle
 from xml.etree import ElementTree
 
@@ -104,3 +105,15 @@ def test_clean():
     )
     assert clean(Tree.from_string("( (CODE <p>))")) is None
     assert clean(Tree.from_string("(S (NNFS1-----A---1 část))")).tagged()[0][1] == "NNFS1-----A---1"
+
+
+def test_a_deep_tree_pickles_copies_and_shows_in_a_notebook():
+    tree = Tree.from_string("(S a (E) " * 2000 + ")" * 2000)
+    assert pickle.loads(pickle.dumps(tree)) == copy.deepcopy(tree) == tree
+    assert tree._repr_svg_() is None
+
+
+def test_an_empty_node_is_drawn_over_an_epsilon():
+    tree = Tree.from_string("(S (Gap) x)")
+    assert tree.pretty() == Tree.from_string("(S (Gap ε) x)").pretty()
+    assert "ε" in tree.to_svg()
