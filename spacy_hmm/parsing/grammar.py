@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import random
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -71,7 +72,8 @@ class Grammar:
     @classmethod
     def from_trees(cls, trees: Iterable[Tree]) -> Grammar:
         """Estimate a PCFG by maximum likelihood, from the trees just as they are."""
-        return cls(*count_rules([trees] if isinstance(trees, Tree) else trees), weighted=True)
+        is_one_tree = hasattr(trees, "label")  # NLTK's would pass for a list of its children.
+        return cls(*count_rules([trees] if is_one_tree else trees), weighted=True)
 
     @property
     def start(self) -> str:
@@ -89,12 +91,14 @@ class Grammar:
         """Return the most probable parse, or None."""
         return next(self.parses(words), None)
 
-    def parses(self, words: Words, k: int | None = None) -> Iterator[Parse]:
+    def parses(self, words: Words, k: float | None = None) -> Iterator[Parse]:
         """Yield the `k` best parses, or all of them, building each only when it is asked for."""
         if k is not None:
             check_minimum("k", k, 0)
+        # The result of count_parses will do for k, though it may be vast or infinite.
+        stop = None if k is None or k > sys.maxsize else int(k)
         chart = self._fill(self._rings.best, words)
-        return islice(Derivations(chart, self._rings.rule_logprobs).of_sentence(), k)
+        return islice(Derivations(chart, self._rings.rule_logprobs).of_sentence(), stop)
 
     def count_parses(self, words: Words) -> int | float:
         """Return the exact number of parses; `math.inf` if one passes through a cycle."""
@@ -235,4 +239,9 @@ def _texts(words: Words) -> list[str]:
         raise SettingError(
             f"{words[:40]!r} is one string. Give a list of words, such as text.split()."
         )
-    return [str(word) for word in words if not getattr(word, "is_space", False)]
+    kept = [word for word in words if not getattr(word, "is_space", False)]
+    if nested := next((word for word in kept if isinstance(word, tuple | list)), None):
+        raise SettingError(
+            f"{str(nested)[:40]} is no word. Give one sentence, as a list of its words or its tags."
+        )
+    return [str(word) for word in kept]

@@ -114,6 +114,8 @@ def _warn_of_useless_symbols(start: str, rules: list[Rule], source: str) -> None
     advice = "Add a rule for it, or put it in quotes if it is a word."
     if any(_SHORTHAND.fullmatch(symbol) for symbol in undefined):
         advice += " Brackets, ?, * and + are no shorthand: write each alternative out."
+    if undefined.keys() & {"ε", "ϵ", "λ", "epsilon"}:
+        advice += " An empty rule needs nothing after its arrow."
     _warn(source, "used but never defined", undefined, advice)
     _warn(source, f"never reached from {start}", unreached, "Use it in a rule, or remove it.")
     endless = _endless_recursion(rules, uses)

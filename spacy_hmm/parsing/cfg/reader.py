@@ -30,6 +30,8 @@ _WORD_ESCAPE = re.compile(r"""\\(['"\\])""")
 _SYMBOL_ESCAPE = re.compile(r"""\\(?:(['"|\[\]#\\%])|u([0-9a-f]{4}))""")
 _CURLY_QUOTED = re.compile("[\u2018\u201c\u201e].*[\u2019\u201c\u201d]")
 _ARROWS = ("->", "→")
+_ARROW = re.compile("|".join(_ARROWS))
+_FEATURES = re.compile(r"\[\s*(?:[+-][A-Z]|\w+\s*=)")
 _EXAMPLE = "Write a rule as: NP -> Det N | 'it'"
 
 Token = tuple[str, str, str, str, str]  # mark, word, symbol, weight, unreadable: one is set
@@ -107,8 +109,9 @@ class _Reader:
                 return
         tokens, escaped = self._tokenize(line)
         if self._lhs is None:
-            if "->" in tokens[0][2] and (len(tokens) == 1 or tokens[1][0] not in _ARROWS):
-                tokens, escaped = self._tokenize(line.replace("->", " -> ", 1))
+            # The arrow may have no space around it.
+            if (len(tokens) == 1 or tokens[1][0] not in _ARROWS) and _ARROW.search(tokens[0][2]):
+                tokens, escaped = self._tokenize(_ARROW.sub(" -> ", line, count=1))
             self._begin_rule(tokens.pop(0), line)
         self._read_tokens(tokens, escaped)
 
@@ -192,11 +195,8 @@ class _Reader:
         return Word(_WORD_ESCAPE.sub(r"\1", text[1:-1]) if escaped else text[1:-1])
 
     def _number(self, text: str) -> float:
-        if "=" in text:
-            raise self._error(
-                f"{text[:40]} is a feature, and feature grammars are not supported. "
-                "Put the value in the symbol, as in NP_sg."
-            )
+        if _FEATURES.match(text):
+            raise self._has_features(text)
         try:
             number = float(text[1:-1])
         except ValueError:
@@ -208,9 +208,17 @@ class _Reader:
     def _unreadable(self, rest: str) -> FormatError:
         if rest[0] in "'\"":
             return self._error(f"the quote at {rest[:40]} never closes. Add the closing {rest[0]}")
+        if _FEATURES.match(rest):
+            return self._has_features(rest)
         if rest[0] == "\\":
             return self._error("text follows a \\ that continues the line. Move it to the next.")
         return self._error(f"an unmatched bracket at {rest[:40]!r}. Write a weight as [0.25].")
+
+    def _has_features(self, text: str) -> FormatError:
+        return self._error(
+            f"{text[:40]} is a feature, and feature grammars are not supported. "
+            "Put the value in the symbol, as in NP_sg."
+        )
 
     def _missing_arrow(self) -> FormatError:
         return FormatError(

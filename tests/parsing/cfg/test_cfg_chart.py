@@ -160,3 +160,14 @@ def test_refuses_what_is_past_the_limits(monkeypatch):
     monkeypatch.setattr(limits, "MAX_CHART_ENTRIES", 1000)
     with pytest.raises(LimitError, match="chart of 100 words"):
         grammar.parse(["z"] * 100)
+
+
+@pytest.mark.parametrize("rules", ["X -> X X | 'z'", "X -> X X | X | 'z'"])
+def test_a_vast_or_infinite_count_will_do_for_k(rules):
+    grammar, words = Grammar.from_string(rules), ["z"] * 40
+    assert len(list(islice(grammar.parses(words, grammar.count_parses(words)), 3))) == 3
+
+
+def test_tagged_words_are_refused_rather_than_left_unparsed():
+    with pytest.raises(SettingError, match="is no word"):
+        Grammar.from_string("X -> 'z'").parse([("z", "X")])

@@ -2,6 +2,7 @@ import math
 from collections import Counter
 from itertools import pairwise
 
+import nltk
 import pytest
 from pytest import approx
 
@@ -109,3 +110,8 @@ def test_sampling_refuses_a_grammar_without_a_sentence_that_fits():
         load("S -> S 'a'").generate(1)
     with pytest.raises(SettingError, match="max_length=1"):
         load("S -> 'a' 'a'").generate(1, max_length=1)
+
+
+def test_one_nltk_tree_is_not_a_list_of_its_children():
+    expected = Grammar.from_trees([Tree.from_string(TREES[1])])
+    assert Grammar.from_trees(nltk.Tree.fromstring(TREES[1])) == expected

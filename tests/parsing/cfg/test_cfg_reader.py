@@ -97,6 +97,8 @@ def test_weights_must_sum_to_one_unless_rescaled():
         ("B -> 'x' [0.5] 'y' [0.5]", "second weight"),
         ("B -> 'x' [0.5] | 'y'", "B -> 'y' has no weight"),
         ("B[NUM=sg] -> 'x'", "feature grammars"),
+        ("B[-INV] -> 'x'", "feature grammars"),
+        ("B[AGR=[NUM=sg]] -> 'x'", "feature grammars"),
         ("B -> ‘x’", "curly quotes"),
         ("B -> 'x' \\ 'y'", "continues the line"),
         ("%begin A", "only directive"),
@@ -182,3 +184,14 @@ NAMES = st.lists(PIECES | st.text(min_size=1, max_size=2), min_size=1, max_size=
 def test_any_label_and_word_is_written_back(top, label, word, other):
     grammar = Grammar.from_trees([Tree(top, [word, Tree(label, [other])])])
     assert load(str(grammar)) == grammar
+
+
+@pytest.mark.parametrize("arrow", ["->", "→"])
+def test_an_arrow_needs_no_spaces(arrow):
+    tight = Grammar.from_string(f"S{arrow}A 'x'\nA{arrow}'y'")
+    assert tight == Grammar.from_string("S -> A 'x'\nA -> 'y'")
+
+
+def test_epsilon_is_no_empty_rule_and_the_warning_says_so():
+    with pytest.warns(SpacyHmmWarning, match="ε .*nothing after its arrow"):
+        Grammar.from_string("S -> 'a' S | 'a' | ε")
