@@ -43,21 +43,31 @@ def format_table(table: Table) -> str:
 
 
 def tell(kind: str, message: object) -> None:
-    """Print one line to standard error, above any progress bar."""
-    tqdm.write(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    """Print one line to standard error, in place of any progress bar."""
+    erase = "\r\x1b[K" if sys.stderr.isatty() else ""
+    print(f"{erase}{kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+class _Log:
+    """Turns each redrawing of a bar into a line of standard error."""
+
+    def write(self, text: str) -> None:
+        if text.strip():
+            print(text.strip(), file=sys.stderr)
 
 
 def progress(description: str, unit: str, total: int | None = None, hidden: bool = False) -> tqdm:
-    """Return a bar that shows only on long work. A log gets a rare update, not an animation."""
+    """Return a bar that shows only on long work. A log gets a rare line, not an animation."""
     live = sys.stderr.isatty()
     return tqdm(
         desc=description,
         total=total,
         unit=unit,
         unit_scale=True,
-        leave=not live,
+        file=sys.stderr if live else _Log(),
+        leave=False,
         disable=hidden,
         delay=PROGRESS_DELAY_SECONDS if live else LOGGED_PROGRESS_SECONDS,
         mininterval=0.2 if live else LOGGED_PROGRESS_SECONDS,
-        maxinterval=LOGGED_PROGRESS_SECONDS,
+        miniters=1,
     )
