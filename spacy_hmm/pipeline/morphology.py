@@ -12,7 +12,7 @@ from spacy.parts_of_speech import IDS as POS_IDS
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
-from spacy_hmm.arrays import Hashes, Ints
+from spacy_hmm.arrays import Bools, Hashes, Ints
 from spacy_hmm.kernels import kernel
 from spacy_hmm.pipeline import penn
 from spacy_hmm.pipeline.penn import Analysis
@@ -181,7 +181,7 @@ def _apply_exceptions(
     row_offsets: Ints,
     entries: Ints,
     row_rules: Ints,
-    neighbours: Ints,
+    neighbours: Bools,
     changes: Ints,
 ) -> None:
     """Replace each token's analysis in `found` where its word or its neighbours say so."""
@@ -229,7 +229,7 @@ def write_batch_tags(batch: Batch, labels: Sequence[str], tags: Ints, tag_map: T
             pos_keys[number] = POS_IDS[pos]
             morph_keys[number] = vocab.morphology.add(morph)
 
-    new = np.empty((len(TAG_COLUMNS), batch.n_tokens), np.uint64)
+    new: Any = np.empty((len(TAG_COLUMNS), batch.n_tokens), np.uint64)
     for keys, numbers, values in zip(
         (tag_keys, pos_keys, morph_keys), (tags, found, found), new, strict=True
     ):
@@ -240,7 +240,7 @@ def write_batch_tags(batch: Batch, labels: Sequence[str], tags: Ints, tag_map: T
         same_tag = (new[0] == old[0]) | (new[0] == 0)
         for old_values, values in zip(old, new, strict=True):
             np.copyto(values, old_values, where=(values == 0) | ((old_values != 0) & same_tag))
-        n_new_morphs = np.count_nonzero(new[2] != old[2])
+        n_new_morphs = int(np.count_nonzero(new[2] != old[2]))
     # from_array looks up every token's morph, which pays only if many are new, and all are set.
     if 4 * n_new_morphs < batch.n_tokens or not new[2].all():
         _write_changes(batch, new)
@@ -249,7 +249,7 @@ def write_batch_tags(batch: Batch, labels: Sequence[str], tags: Ints, tag_map: T
             doc.from_array(TAG_COLUMNS, new[:, tokens].T)
 
 
-def _write_changes(batch: Batch, new: Hashes) -> None:
+def _write_changes(batch: Batch, new: Any) -> None:
     """Write the Docs that change, and their morphs token by token."""
     differs = np.any([new[row] != batch.columns[attr] for row, attr in enumerate(TAG_COLUMNS)], 0)
     changes = np.flatnonzero(differs)
@@ -267,7 +267,8 @@ def _write_changes(batch: Batch, new: Hashes) -> None:
 
 
 def _add_strings(vocab: Vocab, strings: list[str]) -> Hashes:
-    return np.array([vocab.strings.add(text, allow_transient=False) for text in strings], np.uint64)
+    store: Any = vocab.strings  # spaCy's type stubs lack allow_transient.
+    return np.array([store.add(text, allow_transient=False) for text in strings], np.uint64)
 
 
 def _count_analyses(batch: Batch) -> dict[tuple[str, str], Counter[Analysis]]:

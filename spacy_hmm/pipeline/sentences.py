@@ -32,6 +32,9 @@ class StringTable:
     """Numbers spaCy's string hashes in order of appearance, and fetches each string once."""
 
     def __init__(self) -> None:
+        self._clear()
+
+    def _clear(self) -> None:
         self.strings: list[str] = []
         self.kinds = GrowingArray(np.uint8)
         self.memos: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
@@ -52,7 +55,7 @@ class StringTable:
         try:
             self.strings.extend(_fetch(new, docs, doc_offsets, numbers, known))
         except BaseException:  # Hashes with no string would poison later batches.
-            self.__init__()  # type: ignore[misc]
+            self._clear()
             raise
         return numbers
 

@@ -33,7 +33,7 @@ def write_token_values(doc: Doc, name: str, values: Iterable[Any]) -> None:
             if value is not None:
                 token._.set(name, value)
         return
-    doc.user_data.update(
+    _user_data(doc).update(
         {("._.", name, offset, None): value for offset, value in pairs if value is not None}
     )
 
@@ -44,8 +44,12 @@ def read_token_values(doc: Doc, name: str) -> Sequence[Any]:
         return [token._.get(name) for token in doc]
     if not doc.user_data:
         return ()
-    stored = doc.user_data.get
+    stored = _user_data(doc).get
     return [stored(("._.", name, offset, None)) for offset in doc.to_array(IDX).tolist()]
+
+
+def _user_data(doc: Doc) -> dict[Any, Any]:
+    return doc.user_data  # spaCy types its keys as strings, though extensions use tuples.
 
 
 def _has_accessors(name: str) -> bool:

@@ -160,7 +160,7 @@ class Tagger(Component):
         elif self.attr == "pos":
             # A model of fine tags, such as the bundled one, gives the pos_ that they map to.
             found, analyses = self.tag_map.analyse(batch, labels, ids)
-            pos = np.array([*(POS_IDS[pos] for pos, _ in analyses), 0], np.uint64)[found]
+            pos: Any = np.array([*(POS_IDS[pos] for pos, _ in analyses), 0], np.uint64)[found]
             pos = np.where(pos == 0, batch.columns[POS], pos)
             for doc, tokens in batch.doc_slices():
                 doc.from_array([POS], pos[tokens])

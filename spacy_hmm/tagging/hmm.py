@@ -124,6 +124,11 @@ class Hmm:
     def ngram(self) -> int:
         return self._transitions.ngram
 
+    @property
+    def vocabulary(self) -> frozenset[str]:
+        """The words that the model was given tags for."""
+        return frozenset(self._lexicon.words[: self._lexicon.guesser_size or None])
+
     def tag(self, words: Sequence[str]) -> list[str]:
         """Return the likeliest tags, by Viterbi."""
         return self.tag_many([words])[0]

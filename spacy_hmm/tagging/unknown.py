@@ -1,45 +1,23 @@
 """Guess a word's tags from its form: a log-linear model of affixes, shape and known relatives.
 
-Relatives are the known words that differ from it in case or in their last three letters, so
-"barked" as VBD is evidence on "barks". Nothing here is specific to a language. A feature has a
-weight only for the tags it was seen with, which keeps the model small for any tagset.
+A feature has a weight only for the tags it was seen with, which keeps the model small for any
+tagset.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from spacy_hmm.arrays import Floats, Ints
 from spacy_hmm.kernels import kernel
-from spacy_hmm.tagging.sparse import Rows, offsets_of, probe_slots
+from spacy_hmm.tagging.sparse import Rows, offsets_of
+from spacy_hmm.tagging.word_features import MAX_FEATURES, KeyTable, WordFeatures
 
 RARE_COUNT = 20  # Words seen at most this often stand in for unseen ones.
 EPOCHS = 4
 LEARNING_RATE = 0.2
 MIN_FEATURE_COUNT = 3
-
-_MAX_SUFFIX, _MAX_PREFIX, _MAX_ENDING, _MIN_STEM, _MAX_RELATIVES = 5, 4, 3, 3, 4
-_MAX_FEATURES = 64
-_MASK = 2**31 - 1
-# A bit for each kind of character in a word's shape.
-_MARKS = np.full(128, 64)
-_MARKS[list(b"Xxd-.@/")] = 1, 2, 4, 8, 16, 32, 32
-
-
-class _Table(NamedTuple):
-    """A hash table from 31-bit keys to ranges: slots hold (key, start, end), or a key of -1."""
-
-    slots: Ints
-    mask: int
-
-    @classmethod
-    def build(cls, keys: Ints, offsets: Ints) -> "_Table":
-        mask = (2 << len(keys).bit_length()) - 1
-        places = probe_slots(keys & mask)
-        slots = np.full((max(mask, places.max(initial=0)) + 2, 3), -1, np.int32)
-        slots[places] = np.stack([keys, offsets[:-1], offsets[1:]], axis=1)
-        return cls(slots, mask)
 
 
 class WordGuesser:
@@ -54,7 +32,7 @@ class WordGuesser:
         self, words: Sequence[str], word_tags: Ints, n_tags: int, features: Ints, weights: Rows
     ) -> None:
         self.word_tags, self.n_tags = word_tags, n_tags
-        self._stems, self._relatives = _index_relatives(words, word_tags)
+        self._extract = WordFeatures(words, word_tags).extract
         self._set_weights(features, weights)
 
     @classmethod
@@ -71,7 +49,7 @@ class WordGuesser:
         features, numbers, uses = np.unique(keys, return_inverse=True, return_counts=True)
         useful = uses >= min(MIN_FEATURE_COUNT, len(rare))
         numbers = np.where(useful, np.cumsum(useful) - 1, -1)[numbers]
-        examples = Rows(offsets, numbers, keys).where(numbers >= 0)
+        examples = Rows(offsets, numbers, np.ones(len(keys))).where(numbers >= 0)
         seen = targets.take(examples.entry_rows)
         weights = Rows.from_entries(
             examples.columns[seen.entry_rows], seen.columns, seen.values, int(useful.sum())
@@ -101,7 +79,7 @@ class WordGuesser:
         limit: the most tags to give a word.
         """
         limit = min(limit or self.n_tags, self.n_tags)
-        step = max(1, 2**20 // max(limit, _MAX_FEATURES))
+        step = max(1, 2**20 // max(limit, MAX_FEATURES))
         if known is None:
             known = np.full(len(words), -1)
         parts = [
@@ -128,54 +106,18 @@ class WordGuesser:
     def _set_weights(self, features: Ints, weights: Rows) -> None:
         self._features = features
         self._weights = weights._replace(values=weights.values.astype(np.float32))
-        self._table = _Table.build(features, weights.offsets)
-
-    def _extract(self, words: Sequence[str], known: Ints) -> tuple[Ints, Ints]:
-        offsets = np.zeros(len(words) + 1, np.int64)
-        keys = np.empty(len(words) * _MAX_FEATURES, np.int32)
-        letters, shapes, bounds = _spell(words)
-        stems = _hash_stems(letters, bounds)
-        _extract_features(
-            letters, shapes, bounds, stems, known, *self._stems, self._relatives, offsets, keys
-        )
-        return offsets, keys[: offsets[-1]]
+        self._table = KeyTable.build(features, weights.offsets)
 
     def _guess(self, words: Sequence[str], floor: float, known: Ints, limit: int) -> Rows:
         size = len(words) * limit
         rows = Rows(np.zeros(len(words) + 1, np.int64), np.empty(size, np.int32), np.empty(size))
         _, tags, weights = self._weights
         scores = np.empty(self.n_tags, np.float32)
-        _predict(
-            *self._extract(words, known), *self._table, tags, weights, floor, limit, scores, *rows
-        )
+        offsets, keys = self._extract(words, known)
+        slots, mask = self._table
+        _predict(offsets, keys, slots, mask, tags, weights, floor, limit, scores, *rows)
         end = rows.offsets[-1]
         return Rows(rows.offsets, rows.columns[:end].copy(), rows.values[:end].copy())
-
-
-class _Shapes(dict[int, str]):
-    def __missing__(self, code: int) -> str:
-        char = chr(code)
-        if char.isalpha():
-            shape = "X" if char.isupper() else "x"
-        else:
-            shape = "d" if char.isdigit() else char if code < 0x2600 else "\u2600"
-        self[code] = shape
-        return shape
-
-
-_SHAPES = _Shapes()
-
-
-def _spell(words: Sequence[str]) -> tuple[Ints, Ints, Ints]:
-    """Return the lower-case code points of all the words, their shapes, and the words' bounds."""
-    text = "".join(words)
-    # "İ" is the one letter that grows in lower case, and "ς" the one that depends on the next.
-    lower = text.replace("İ", "I").lower().replace("ς", "σ")
-    letters, shapes = (
-        np.frombuffer(string.encode("utf-32-le", "surrogatepass"), np.int32)
-        for string in (lower, text.translate(_SHAPES))
-    )
-    return letters, shapes, offsets_of(np.fromiter(map(len, words), np.int64, len(words)))
 
 
 def _likeliest_tags(counts: Rows) -> Ints:
@@ -185,132 +127,6 @@ def _likeliest_tags(counts: Rows) -> Ints:
     first = counts.offsets[:-1]
     has_second = (counts.lengths > 1) & (values[first + 1] * 10 >= values[first])
     return np.stack([tags[first], np.where(has_second, tags[first + 1], -1)], 1).astype(np.int32)
-
-
-def _index_relatives(words: Sequence[str], word_tags: Ints) -> tuple[_Table, Ints]:
-    """Map each stem to its most frequent words, as rows of (word, ending, case, two tags)."""
-    letters, shapes, bounds = _spell(words)
-    stems = _hash_stems(letters, bounds).reshape(-1, 2)
-    entries = np.flatnonzero(stems[:, 0] >= 0)
-    entries = np.sort(stems[entries, 0].astype(np.int64) << 32 | entries)
-    keys, entries = entries >> 32, entries & _MASK
-    keep = np.ones(len(keys), np.bool_)
-    keep[_MAX_RELATIVES:] = keys[_MAX_RELATIVES:] != keys[:-_MAX_RELATIVES]
-    keep |= entries % (_MAX_ENDING + 1) == 0
-    keys, entries = keys[keep], entries[keep]
-    owners = entries // (_MAX_ENDING + 1)
-    cases = np.append(shapes, 0)[bounds[owners]]
-    relatives = np.column_stack([owners, stems[entries, 1], cases, word_tags[owners]])
-    starts = np.flatnonzero(np.diff(keys, prepend=-1))
-    return _Table.build(keys[starts], np.append(starts, len(keys))), relatives.astype(np.int32)
-
-
-def _hash_stems(letters: Ints, bounds: Ints) -> Ints:
-    stems = np.full((len(bounds) - 1, _MAX_ENDING + 1, 2), -1, np.int32)
-    _fill_stems(letters, bounds, stems)
-    return stems
-
-
-@kernel(_nrt=False)
-def _mix(key: int, value: int) -> int:
-    mixed = (key ^ (value * 0x1F123BB5 + 0x7F4A7C15)) * 0x2545F4914F6CDD1D
-    return (mixed >> 32) & _MASK
-
-
-@kernel(_nrt=False)
-def _fill_stems(letters: Ints, bounds: Ints, stems: Ints) -> None:
-    """Set stems[w, n] to the keys of word w without its last n letters, and of those letters.
-
-    The low byte of an ending's key comes from its first letter, and no ending is 0.
-    """
-    for word in range(len(bounds) - 1):
-        start, end = bounds[word], bounds[word + 1]
-        stem = np.int64(1)
-        for i in range(start, end):
-            stem = _mix(stem, np.int64(letters[i]))
-            cut = end - i - 1
-            if cut == 0 or (cut <= _MAX_ENDING and i + 1 - start >= _MIN_STEM):
-                ending = np.int64(0)
-                for j in range(i + 1, end):
-                    ending = _mix(ending, np.int64(letters[j])) & ~255 | letters[i + 1] & 255
-                stems[word, cut, 0] = stem
-                stems[word, cut, 1] = ending
-
-
-@kernel(_nrt=False)
-def _extract_features(
-    letters: Ints,
-    shapes: Ints,
-    bounds: Ints,
-    stems: Ints,
-    known: Ints,
-    slots: Ints,
-    mask: int,
-    relatives: Ints,
-    offsets: Ints,
-    keys: Ints,
-) -> None:
-    """Write the feature keys of word w to keys[offsets[w]:offsets[w + 1]].
-
-    Stored models hold these keys, so a change here needs a new format version. The small
-    constants only keep different kinds of feature apart.
-    """
-    n = 0
-    for word in range(len(bounds) - 1):
-        start, end = bounds[word], bounds[word + 1]
-        case = np.int64(shapes[start] if end > start else 0)
-        shape = np.int64(1)
-        marks = np.int64(0)
-        for i in range(start, end):
-            if i == start or shapes[i] != shapes[i - 1]:
-                shape = _mix(shape, np.int64(shapes[i]))
-                marks |= _MARKS[min(shapes[i], 127)]
-        keys[n] = 0
-        keys[n + 1] = shape
-        keys[n + 2] = _mix(case + 100, marks)
-        keys[n + 3] = _mix(shape, min(end - start, 9) + 1000)
-        n += 4
-        suffix = np.int64(2)
-        for i in range(min(end - start, _MAX_SUFFIX)):
-            suffix = _mix(suffix, np.int64(letters[end - 1 - i]))
-            keys[n] = suffix
-            n += 1
-            if i < 3:
-                keys[n] = _mix(suffix, marks)
-                n += 1
-        prefix = np.int64(3)
-        for i in range(min(end - start, _MAX_PREFIX)):
-            prefix = _mix(prefix, np.int64(letters[start + i]))
-            keys[n] = prefix
-            n += 1
-
-        found = np.int64(0)
-        for cut in range(_MAX_ENDING + 1):
-            stem, ending = stems[word, cut, 0], stems[word, cut, 1]
-            if stem < 0:
-                break
-            slot = stem & mask
-            while slots[slot, 0] != stem and slots[slot, 0] >= 0:
-                slot += 1
-            for other in range(slots[slot, 1], slots[slot, 2]):
-                other_ending = relatives[other, 1]
-                shares_longer_stem = cut > 0 and (other_ending ^ ending) & 255 == 0
-                if relatives[other, 0] == known[word] or shares_longer_stem:
-                    continue
-                if n + 5 > offsets[word] + _MAX_FEATURES:
-                    break
-                change = _mix(np.int64(ending) + 4, np.int64(other_ending))
-                cases = _mix(case, np.int64(relatives[other, 2]))
-                keys[n] = _mix(change, np.int64(relatives[other, 3]))
-                keys[n + 1] = _mix(cases + (ending == other_ending), np.int64(relatives[other, 3]))
-                n += 2
-                if relatives[other, 4] >= 0:
-                    keys[n] = _mix(change + 1, np.int64(relatives[other, 4]))
-                    n += 1
-                found |= 1 if ending == other_ending else 2
-        keys[n] = _mix(case + 200, found)
-        n += 1
-        offsets[word + 1] = n
 
 
 @kernel(_nrt=False, fastmath=True, error_model="numpy")

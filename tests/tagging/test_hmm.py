@@ -57,6 +57,14 @@ def test_the_unigram_with_nouns_is_the_most_frequent_tag_baseline():
     assert Hmm.fit(corpus, ngram=1, unknown="hapax").tag(["new"]) == ["VB"]
 
 
+def test_a_tiny_corpus_is_learned_by_heart():
+    corpus = [*CORPUS, [("the", "DT"), ("zorp", "ODD"), ("ends", "VBZ"), (".", ".")]]
+    hmm = Hmm.fit(corpus)
+    for sentence in corpus:
+        words, tags = zip(*sentence, strict=True)
+        assert hmm.tag(words) == list(tags)
+
+
 def test_unknown_words_go_by_suffix_and_shape():
     tags = Hmm.fit(CORPUS).tag(["Zelda", "blinked", "like", "a", "zorp", "."])
     assert tags == ["NNP", "VBD", "IN", "DT", "NN", "."]
@@ -73,6 +81,7 @@ def test_a_dictionary_limits_tags_and_adds_unseen_ones():
 def test_missing_tags_are_not_learned():
     hmm = Hmm.fit([*CORPUS, [("the", "DT"), ("zorp", ""), ("ends", None), (".", ".")], []])
     assert hmm.labels == Hmm.fit(CORPUS).labels
+    assert hmm.vocabulary == {word for words in RAW for word in words}
     assert hmm.tag(["the", "zorp", "ends", "."]) == ["DT", "NN", "VBZ", "."]
 
 

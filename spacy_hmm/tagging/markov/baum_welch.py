@@ -30,7 +30,7 @@ class _Estimate:
 
     def shares(self, counts: Floats) -> tuple[Floats, Floats]:
         """Return each distribution's mass and total; one with neither counts nor mass stays."""
-        sums = np.bincount(self.groups, counts, len(self.masses))
+        sums = np.bincount(self.groups, counts, len(self.masses)).astype(np.float64)
         masses = np.where(sums + self.masses > 0, self.masses, 1.0)
         return masses, sums + masses
 
@@ -64,7 +64,7 @@ class _Steps:
 
     def update(self, keys: Ints, counts: Floats) -> Transitions:
         found = find_sorted(self.keys, keys)
-        expected = np.bincount(found[found >= 0], counts[found >= 0], len(self.keys))
+        expected = np.bincount(found[found >= 0], counts[found >= 0], len(self.keys)).astype(float)
         start, estimate = self.start, self.estimate
         if start.tag_share:  # The estimate from tags alone stays, and explains its part.
             own = (1 - start.tag_share) * estimate.probabilities(estimate.counts)

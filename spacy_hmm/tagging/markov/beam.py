@@ -12,7 +12,7 @@ from spacy_hmm.arrays import Floats, Ints
 from spacy_hmm.kernels import kernel
 from spacy_hmm.tagging.markov.recurrences import Chain
 
-BEAM = 10.0  # A path is dropped once it is e**BEAM times less likely than the best.
+BEAM = 9.0  # A path is dropped once it is e**BEAM times less likely than the best.
 
 
 class CompactChain(NamedTuple):
@@ -118,7 +118,7 @@ def _search(
                     value = own_share * rows[paths[path, 0], tag]
                     value = (value + tag_share * rows[paths[path, 1], tag]) * scores[0, path]
                     value *= steps[state * n_tags + history[live + path, 0], 0] * emissions[entry]
-                    choice = path if value >= top else choice
+                    choice = u(path) if value >= top else choice
                     top = max(top, value)
                     scores[1, slot + paths[path, 2]] = top
                     choices[slot + paths[path, 2]] = choice

@@ -15,6 +15,7 @@ MAX_TAGS = 12
 MAX_WORDS = 3
 _MIN_ARC, _STRONG_ARC = 0.01, 0.5
 _MAX_WORD_LENGTH = 14
+_LABEL_PLACES = (0.45, 0.3, 0.6, 0.2, 0.75)  # Along an arc; the first with room is taken.
 
 
 def is_drawable(transitions: Transitions) -> bool:
@@ -41,12 +42,13 @@ def draw_automaton(transitions: Transitions, lexicon: Lexicon, labels: Sequence[
         complex(max(map(svg.text_width, lines)) + 16, 14 * len(lines) + 14) for lines in captions
     ]
     widest = max(size.real for size in sizes)
-    radius = max(150, (widest + 70) * len(captions) / (2 * cmath.pi))
+    radius = max(150, (widest + 110) * len(captions) / (2 * cmath.pi))
     middle = complex(radius + widest / 2 + 80, radius + 110)
     outward = [-cmath.exp(2j * cmath.pi * node / len(captions)) for node in range(len(captions))]
     centres = [middle + radius * direction for direction in outward]
 
     lines, numbers, boxes = [], [], []
+    taken = list(centres)
     for source, target in np.argwhere(arcs[: len(captions), : len(captions)] > 0).tolist():
         probability = arcs[source, target]
         if probability < _MIN_ARC and np.count_nonzero(arcs[source]) > 3:
@@ -54,10 +56,13 @@ def draw_automaton(transitions: Transitions, lexicon: Lexicon, labels: Sequence[
         if source == target:
             points = _loop(centres[source], sizes[source], outward[source])
         else:
-            points = _curve(centres[source], sizes[source], centres[target], sizes[target])
+            bend = 0.08 if arcs[target, source] > 0 else 0.0
+            points = _curve(centres[source], sizes[source], centres[target], sizes[target], bend)
         path = "M{} C{} {} {}".format(*(f"{point.real:.1f},{point.imag:.1f}" for point in points))
         lines.append(svg.arrow(path, strong=probability >= _STRONG_ARC))
-        spot = _along(points, 0.5 if source == target else 0.3)
+        spots = [_along(points, share) for share in _LABEL_PLACES]
+        spot = max(spots, key=lambda spot: min(55, *(abs(spot - other) for other in taken)))
+        taken.append(spot)
         numbers.append(svg.label(spot.real, spot.imag, f"{probability:.2g}"))
     for node, (centre, size, (name, *words)) in enumerate(
         zip(centres, sizes, captions, strict=True)
@@ -129,10 +134,10 @@ def _edge(centre: complex, size: complex, direction: complex) -> complex:
 
 
 def _curve(
-    source: complex, source_size: complex, target: complex, target_size: complex
+    source: complex, source_size: complex, target: complex, target_size: complex, bend: float
 ) -> list[complex]:
     """Bend to the left, so that the arcs each way between two tags stay apart."""
-    control = (source + target) / 2 - 0.12j * (target - source)
+    control = (source + target) / 2 - 1j * bend * (target - source)
     start = _edge(source, source_size, control - source)
     end = _edge(target, target_size, control - target)
     return [start, (start + 2 * control) / 3, (end + 2 * control) / 3, end]

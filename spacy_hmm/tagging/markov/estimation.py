@@ -18,6 +18,7 @@ TAG_SHARE = 0.3
 GUESS_COUNT = 1.5  # The guess from a known word's form counts as this many occurrences.
 CASE_COUNT = 2.0  # And the tags of a common word's other spellings as this many.
 MIN_CONTEXT_COUNT = 2
+TRUSTED_GUESSER_SIZE = 2000  # With fewer words to learn from, the guess counts for less.
 UNSEEN_SPELLING_COUNT = 0.5
 NOUN_TAGS = ("NN", "NOUN")
 
@@ -47,7 +48,7 @@ def estimate_add_k(
     unknown_counts = np.full((1, n_tags), k)
     if unknown == "noun":
         unknown_counts *= np.arange(n_tags) == _noun_tag(corpus.labels, counts)
-    totals = np.bincount(counts.columns, counts.values, n_tags) + k * (len(words) + 1)
+    totals = counts.totals_by_column(n_tags) + k * (len(words) + 1)
     lexicon = Lexicon(words, counts, totals, n_tags, Rows.from_dense(unknown_counts), k=k)
 
     state_tags = np.arange(n_tags + 1)
@@ -133,7 +134,8 @@ def _estimate_lexicon(
         guesses = guesser.guess(
             states.words, GUESS_FLOOR, np.arange(len(states.words)), MAX_GUESSES
         )
-        parts.append((guesses.entry_rows, guesses.columns, GUESS_COUNT * guesses.values))
+        trust = min(1, len(words) / TRUSTED_GUESSER_SIZE)
+        parts.append((guesses.entry_rows, guesses.columns, trust * GUESS_COUNT * guesses.values))
     elif unknown == "hapax":
         sizes = _rare_tag_counts(counts, n_tags)
         unknown_counts[0] = sizes / sizes.sum() * (sizes >= GUESS_FLOOR * sizes.max())
@@ -154,10 +156,11 @@ def _estimate_lexicon(
     values = np.maximum(np.round(smoothed.values * 1024), 1) / 1024
     # As in Good-Turing, the words seen once tell how much to keep for those never seen.
     reserved = np.bincount(states.of(once.entry_rows, once.columns), minlength=n_states) + 1
+    by_state = Rows(smoothed.offsets, columns, values)
     return Lexicon(
         states.words,
-        Rows(smoothed.offsets, columns, values),
-        np.bincount(columns, values, n_states) + reserved,
+        by_state,
+        by_state.totals_by_column(n_states) + reserved,
         n_tags,
         Rows.from_dense(unknown_counts).largest(MAX_GUESSES),
         splits_case=states.refined,
@@ -188,7 +191,7 @@ def _estimate_transitions(steps: _Steps, state_tags: Ints, ngram: int) -> Transi
 
     root = fill(np.zeros(1, np.int64), np.zeros_like(tags))
     tag_rows = fill(np.repeat(root, n_tags), tags)
-    levels = {}
+    levels: dict[str, Ints] = {}
     if ngram == 3:
         keys, rows = add_level(tags * n_tags + steps.first_tags, tag_rows)
         levels.update(tag_keys=keys, tag_key_rows=rows)
@@ -243,7 +246,7 @@ def _rare_tag_counts(counts: Rows, n_tags: int) -> Floats:
     """Count the tags of the words seen once, or else of the rarest words."""
     totals = counts.totals()
     rarest = counts.where(totals[counts.entry_rows] == totals.min())
-    return np.bincount(rarest.columns, rarest.values, n_tags).astype(np.float64)
+    return rarest.totals_by_column(n_tags)
 
 
 def _noun_tag(labels: list[str], counts: Rows) -> int:

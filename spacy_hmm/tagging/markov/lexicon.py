@@ -35,7 +35,7 @@ class Lexicon:
     k: float = 0.0
     splits_case: bool = False
     guesser: WordGuesser | None = None
-    guesser_size: int = 0  # The guesser knows this many of the first words.
+    guesser_size: int = 0  # If set, only this many of the first words were in the tagged corpus.
     unit: float = 1.0  # What one occurrence counts for.
 
     @cached_property

@@ -161,7 +161,8 @@ class RowBuilder:
     def __init__(self, n_tags: int) -> None:
         self.n_tags = n_tags
         self.n_rows = 1
-        self._levels = [(Rows.empty(1), np.ones(1), np.ones(1), np.zeros(1, np.int64))]
+        uniform = (Rows.empty(1), np.ones(1), np.ones(1), np.zeros(1, np.int64))
+        self._levels: list[tuple[Rows, Floats, Floats, Ints]] = [uniform]
 
     def add(self, counts: Rows, reserves: Floats, totals: Floats, parents: Ints) -> Ints:
         """Append rows, the largest totals first, and return where each one went."""

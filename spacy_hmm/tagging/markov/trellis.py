@@ -95,7 +95,8 @@ class Trellis:
         """Draw each word's likeliest cells, with arrows for backpointers and the best path bold."""
         shown = [self._shown(position) for position in range(len(self.words))]
         arrows, boxes = [], []
-        left, last_right, last_rows = 10.0, 0.0, {}
+        left, last_right = 10.0, 0.0
+        last_rows: dict[State, float] = {}
         for position, (word, cells) in enumerate(zip(self.words, shown, strict=True)):
             width = max(svg.text_width(text) for text in ("-000.00", word, *map(_name, cells))) + 16
             middle = left + width / 2
