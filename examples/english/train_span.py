@@ -33,7 +33,7 @@ EPOCHS = 20
 WORDS_A_STEP = 2000
 LEARN_RATE, WARM_UP_STEPS, DECAY_SHARE = 4e-3, 100, 0.8
 WEIGHT_DECAY = 0.1
-DROPOUT = 0.18
+DROPOUT = 0.15
 MAX_WORDS = 120
 MIN_CHAIN_COUNT = 8  # Each label slows parsing, and one this rare is never predicted.
 VECTOR_DEVIATION = 0.08
@@ -126,6 +126,10 @@ def save(parser: SpanParser, path: Path) -> None:
         stream.write(parser.to_bytes())
 
 
+def learn_rate(step: int, n_steps: int) -> float:
+    return LEARN_RATE * min(step / WARM_UP_STEPS, 1.0, (1 - step / n_steps) / DECAY_SHARE)
+
+
 def train(data: Path, work: Path, output: Path) -> None:
     fix_random_seed(0)
     nlp = spacy.blank("en")
@@ -138,18 +142,12 @@ def train(data: Path, work: Path, output: Path) -> None:
     with_pos = [sentence for sentence in tagged_sentences(data, "train") if sentence.pos]
     parser.tag_map = TagMap.learn(sentence_to_doc(sentence, nlp.vocab) for sentence in with_pos)
 
-    epochs = [
-        list(minibatch_by_words(random.sample(examples, len(examples)), WORDS_A_STEP))
-        for _ in range(EPOCHS)
-    ]
-    n_steps, step = sum(map(len, epochs)), 0
     optimizer = Muon(WEIGHT_DECAY)
-    for epoch, batches in enumerate(epochs, 1):
+    for epoch in range(1, EPOCHS + 1):
         losses: dict[str, float] = {}
-        for batch in batches:
-            step += 1
-            share = min(step / WARM_UP_STEPS, 1.0, (1 - step / n_steps) / DECAY_SHARE)
-            optimizer.learn_rate = LEARN_RATE * share
+        batches = list(minibatch_by_words(random.sample(examples, len(examples)), WORDS_A_STEP))
+        for step, batch in enumerate(batches, (epoch - 1) * len(batches) + 1):
+            optimizer.learn_rate = learn_rate(step, EPOCHS * len(batches))
             parser.update(batch, drop=DROPOUT, sgd=optimizer, losses=losses)
         save(parser, work / "span_checkpoint.msgpack")
         print(

@@ -7,11 +7,12 @@ from contextlib import suppress
 from functools import partial
 from itertools import accumulate, chain
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from spacy.language import Language
 from spacy.pipeline import TrainablePipe
+from spacy.scorer import Scorer
 from spacy.tokens import Doc
 from spacy.training import Example, validate_examples, validate_get_examples
 from spacy.util import minibatch
@@ -88,7 +89,7 @@ class SpanParser(TrainablePipe):
                 "spacy_hmm.SpanParser.v1, and give your encoder as its tok2vec."
             )
         super().__init__(nlp.vocab, model, name)
-        self.scorer = score_brackets
+        self.scorer = score_brackets_and_tags
         self.tags = tags
         self.max_length = max_length
         self._pretrained = pretrained_path(pretrained, nlp.lang, KIND)
@@ -321,6 +322,11 @@ class SpanParser(TrainablePipe):
 
     def from_disk(self, path: PathLike, *, exclude: Iterable[str] = ()) -> "SpanParser":
         return self._load(*read_model_file(path))
+
+
+def score_brackets_and_tags(examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
+    examples = list(examples)
+    return {**score_brackets(examples), **Scorer.score_token_attr(examples, "tag")}
 
 
 def _groups(items: Iterable[Item], size: Callable[[Item], int], limit: int) -> Iterator[list[Item]]:

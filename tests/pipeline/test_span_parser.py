@@ -204,5 +204,5 @@ def test_the_example_config_trains(treebank, tmp_path) -> None:
     }
     train(CONFIG, tmp_path, overrides=overrides)
     nlp = spacy.load(tmp_path / "model-best")
-    assert nlp.meta["performance"]["brackets_f"] == 1
+    assert nlp.meta["performance"]["brackets_f"] == nlp.meta["performance"]["tag_acc"] == 1
     assert parse_all(nlp) == TREES

@@ -19,6 +19,7 @@ from spacy_hmm.errors import SettingError, check_minimum
 from spacy_hmm.kernels import kernel
 from spacy_hmm.pipeline.layers.noise import new_generator, random_weights
 from spacy_hmm.pipeline.layers.spans import add_rows
+from spacy_hmm.pipeline.layers.weights import add_gradients, set_params
 
 NAME = "affix_embed"
 PREFIXES, SUFFIXES = (1, 2, 3), (1, 2, 3, 4)
@@ -93,7 +94,7 @@ def _initialize(model: Model, X: object = None, Y: object = None) -> None:
             "Use it as that component's model.tok2vec, and one of spaCy's embeddings elsewhere."
         )
     shape = (len(model.attrs["rows"]), model.get_dim("nO"))
-    model.set_param("E", random_weights(shape, INITIAL_DEVIATION))
+    set_params(model, E=random_weights(shape, INITIAL_DEVIATION))
 
 
 def _forward(model: Model, docs: list[Doc], is_train: bool) -> tuple[list[Floats], Callable]:
@@ -107,9 +108,9 @@ def _forward(model: Model, docs: list[Doc], is_train: bool) -> tuple[list[Floats
     def backprop(d_docs: list[Floats]) -> list[Doc]:
         d_vectors = np.concatenate(d_docs) * GAIN
         if not model.has_grad("E"):
-            model.set_grad("E", np.zeros_like(table))
+            add_gradients(model, E=np.zeros_like(table))
         tokens, slots = np.nonzero(rows >= 0)
-        add_rows(model.get_grad("E"), rows[tokens, slots], d_vectors[tokens])
+        add_rows(np.asarray(model.get_grad("E")), rows[tokens, slots], d_vectors[tokens])
         return []
 
     return np.split(vectors, np.cumsum([len(doc) for doc in docs])[:-1]), backprop

@@ -14,6 +14,7 @@ from thinc.api import Model, NumpyOps
 from spacy_hmm.arrays import Floats, Ints
 from spacy_hmm.kernels import kernel
 from spacy_hmm.pipeline.layers.noise import dropout_mask, random_weights
+from spacy_hmm.pipeline.layers.weights import add_gradients, get_params, set_params
 
 ONE, HALF = np.float32(1), np.float32(0.5)
 
@@ -67,16 +68,19 @@ def _initialize(model: Model, X: object = None, Y: object = None) -> None:
     n_in, half = model.get_dim("nI"), model.get_dim("nO") // 2
     bias = np.zeros((2, 4, half), np.float32)
     bias[:, 1] = 1  # Remember by default.
-    model.set_param("W", random_weights((2, n_in, 4 * half), n_in**-0.5))
-    model.set_param("U", random_weights((2, half, 4 * half), 0.5 * half**-0.5))
-    model.set_param("b", bias.reshape(2, 4 * half))
+    set_params(
+        model,
+        W=random_weights((2, n_in, 4 * half), n_in**-0.5),
+        U=random_weights((2, half, 4 * half), 0.5 * half**-0.5),
+        b=bias.reshape(2, 4 * half),
+    )
 
 
 def _forward(
     model: Model, batch: tuple[Floats, Packing], is_train: bool
 ) -> tuple[Floats, Callable]:
     vectors, packing = batch
-    W, U, b = (np.asarray(model.get_param(name)) for name in ("W", "U", "b"))
+    W, U, b = get_params(model, "W", "U", "b")
     rate = model.attrs["dropout_rate"] if is_train else 0.0
     width = model.get_dim("nO")
     is_residual = vectors.shape[1] == width
@@ -104,8 +108,7 @@ def _forward(
             np.matmul(trace.states[earlier].T, d_gates[n_sentences:], out=d_U[side])
             d_gates.sum(axis=0, out=d_b[side])
             d_vectors[packing.words[side]] += d_gates @ W[side].T
-        for name, gradient in (("W", d_W), ("U", d_U), ("b", d_b)):
-            model.inc_grad(name, gradient)
+        add_gradients(model, W=d_W, U=d_U, b=d_b)
         if mask is not None:
             d_vectors *= mask
         if is_residual:

@@ -106,7 +106,7 @@ def _forward(
     def backprop(gradients: Gradients) -> None:
         d_vectors = np.zeros_like(vectors)
         d_vectors[sentences.tokens] = backprop_scorer(gradients)
-        d_by_doc = np.split(d_vectors, np.cumsum([len(doc) for doc in docs])[:-1])
+        d_by_doc: list = np.split(d_vectors, np.cumsum([len(doc) for doc in docs])[:-1])
         backprop_tok2vec([tok2vec.ops.asarray(array) for array in d_by_doc])
 
     return scores, backprop

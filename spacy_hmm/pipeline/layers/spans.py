@@ -13,6 +13,7 @@ from spacy_hmm.arrays import Floats, Ints
 from spacy_hmm.kernels import kernel
 from spacy_hmm.parsing.span_chart import SpanGradient, count_spans
 from spacy_hmm.pipeline.layers.noise import dropout_mask, random_weights
+from spacy_hmm.pipeline.layers.weights import add_gradients, get_params, set_params
 
 LENGTH_BOUNDS = np.array([1, 2, 3, 4, 5, 7, 10, 15, 22, 32])
 BLOCK_SPANS = 512  # The hidden layer of a block stays in the processor's cache.
@@ -38,17 +39,18 @@ def _initialize(model: Model, X: object = None, Y: object = None) -> None:
     n_in, n_hidden, n_labels = (model.get_dim(name) for name in ("nI", "nH", "nO"))
     # Starting from the difference of the two ends suits an LSTM, whose states accumulate.
     right = random_weights((n_in, n_hidden), n_in**-0.5)
-    model.set_param("ends", np.hstack([-right, right]))
-    model.set_param("lengths", np.zeros((len(LENGTH_BOUNDS) + 1, n_hidden), np.float32))
-    model.set_param("W", random_weights((n_hidden, n_labels), 0.3 * n_hidden**-0.5))
-    model.set_param("b", np.full(n_labels, -2 - np.log(n_labels), np.float32))
+    set_params(
+        model,
+        ends=np.hstack([-right, right]),
+        lengths=np.zeros((len(LENGTH_BOUNDS) + 1, n_hidden), np.float32),
+        W=random_weights((n_hidden, n_labels), 0.3 * n_hidden**-0.5),
+        b=np.full(n_labels, -2 - np.log(n_labels), np.float32),
+    )
 
 
 def _forward(model: Model, batch: tuple[Floats, Ints], is_train: bool) -> tuple[Floats, Callable]:
     vectors, lengths = batch
-    ends, by_length, W, b = (
-        np.asarray(model.get_param(name)) for name in ("ends", "lengths", "W", "b")
-    )
+    ends, by_length, W, b = get_params(model, "ends", "lengths", "W", "b")
     half, n_hidden = vectors.shape[1] // 2, len(W)
 
     # A gap joins the forward half of the word before it to the backward half of the next.
@@ -83,10 +85,13 @@ def _forward(model: Model, batch: tuple[Floats, Ints], is_train: bool) -> tuple[
         add_rows(d_projected.reshape(-1, n_hidden), 2 * left, d_hidden)
         add_rows(d_projected.reshape(-1, n_hidden), 2 * (left + size) + 1, d_hidden)
         add_rows(d_by_length, length_rows[size], d_hidden)
-        model.inc_grad("W", hidden.T @ d_scores)
-        model.inc_grad("b", d_scores.sum(axis=0))
-        model.inc_grad("lengths", d_by_length)
-        model.inc_grad("ends", gaps.T @ d_projected)
+        add_gradients(
+            model,
+            W=hidden.T @ d_scores,
+            b=d_scores.sum(axis=0),
+            lengths=d_by_length,
+            ends=gaps.T @ d_projected,
+        )
         d_gaps = (d_projected @ ends.T) * mask
         return np.hstack([d_gaps[gap_before + 1, :half], d_gaps[gap_before, half:]])
 

@@ -7,6 +7,7 @@ from thinc.api import Model, NumpyOps
 
 from spacy_hmm.arrays import Floats, Ints
 from spacy_hmm.pipeline.layers.noise import dropout_mask, random_weights
+from spacy_hmm.pipeline.layers.weights import add_gradients, get_params, set_params
 
 
 def build_tag_layer() -> Model:
@@ -44,16 +45,19 @@ def _softmax(scores: Floats) -> Floats:
 
 def _initialize(model: Model, X: object = None, Y: object = None) -> None:
     width, n_tags = model.get_dim("nI"), model.get_dim("nO")
-    model.set_param("W", random_weights((width, n_tags), width**-0.5))
-    model.set_param("b", np.zeros(n_tags, np.float32))
-    model.set_param("E", random_weights((n_tags, width), 0.1))
+    set_params(
+        model,
+        W=random_weights((width, n_tags), width**-0.5),
+        b=np.zeros(n_tags, np.float32),
+        E=random_weights((n_tags, width), 0.1),
+    )
 
 
 def _forward(
     model: Model, batch: tuple[Floats, Ints, float], is_train: bool
 ) -> tuple[tuple[Floats, Floats], Callable]:
     vectors, given, weight = batch
-    W, b, E = (np.asarray(model.get_param(name)) for name in ("W", "b", "E"))
+    W, b, E = get_params(model, "W", "b", "E")
     rate = model.attrs["dropout_rate"] if is_train else 0.0
     mask = dropout_mask(vectors.shape, rate / 2) if rate else np.float32(1)
     kept = vectors * mask
@@ -68,9 +72,7 @@ def _forward(
         d_beliefs = d_output @ E.T
         d_beliefs -= (d_beliefs * beliefs).sum(axis=1, keepdims=True)
         d_scores = d_scores + beliefs * d_beliefs
-        model.inc_grad("E", beliefs.T @ d_output)
-        model.inc_grad("W", kept.T @ d_scores)
-        model.inc_grad("b", d_scores.sum(axis=0))
+        add_gradients(model, E=beliefs.T @ d_output, W=kept.T @ d_scores, b=d_scores.sum(axis=0))
         return d_output + (d_scores @ W.T) * mask
 
     return (vectors + beliefs @ E, scores), backprop

@@ -1,4 +1,4 @@
-"""A Thinc model's weights as a payload for a model file."""
+"""A Thinc model's weights: as NumPy arrays, and as a payload for a model file."""
 
 from typing import Any, NamedTuple
 
@@ -10,6 +10,20 @@ class Layout(NamedTuple):
     name: str
     dims: dict[str, int]
     params: set[str]
+
+
+def get_params(layer: Model, *names: str) -> list[np.ndarray]:
+    return [np.asarray(layer.get_param(name)) for name in names]
+
+
+def set_params(layer: Model, **params: Any) -> None:
+    for name, value in params.items():
+        layer.set_param(name, value)
+
+
+def add_gradients(layer: Model, **gradients: Any) -> None:
+    for name, value in gradients.items():
+        layer.inc_grad(name, value)
 
 
 def export_weights(model: Model) -> dict[str, Any]:
