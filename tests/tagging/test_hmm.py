@@ -87,7 +87,7 @@ def test_missing_tags_are_not_learned():
 
 def test_thousands_of_tags_fit():
     numbers = np.random.default_rng(0).permutation(np.tile(np.arange(4200), 2)).reshape(-1, 6)
-    corpus = [[(f"w{number}", f"T{number}") for number in row] for row in numbers]
+    corpus = [[(f"w{number % 700}", f"T{number}") for number in row] for row in numbers]
     hmm = Hmm.fit(corpus)
     words, tags = zip(*corpus[0], strict=True)
     assert hmm.tag([*words, "new", "newer", "newest"])[:6] == list(tags)

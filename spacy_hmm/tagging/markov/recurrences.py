@@ -5,7 +5,7 @@ that and a candidate of the word before. Node scores are logarithms. The kernels
 nothing, so they run without Numba's reference counts (`_nrt`), which would dominate their time.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -254,8 +254,9 @@ def expect(
     trigram = chain.ngram == 3
     boundary = len(offsets) - 2
     free = len(keys) // 2
+    summing: Any = np.bool_(True)  # A literal would make Numba compile `sweep` a second time.
     for sentence in range(len(sentence_offsets) - 1):
-        sweep(chain, candidates, nodes, True, np.inf, sentence, sentence + 1, choices, logprobs)
+        sweep(chain, candidates, nodes, summing, np.inf, sentence, sentence + 1, choices, logprobs)
         if logprobs[sentence] == -np.inf:
             continue
         start, end = sentence_offsets[sentence], sentence_offsets[sentence + 1]

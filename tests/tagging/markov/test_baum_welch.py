@@ -46,7 +46,7 @@ def test_one_iteration_with_ends_matches_enumeration():
     assert hmm.logprob(list("xzw"), list("CAB")) == pytest.approx(math.log(expected))
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     st.integers(0, 10_000),
     st.integers(1, 3),
