@@ -18,11 +18,16 @@ if TYPE_CHECKING:
 
 
 def load_parser(model: str | None, with_heads: bool) -> Language:
-    nlp = models.load_pipeline(model, models.ALL_FOUR if with_heads else models.PARSER)
-    if not with_heads and not models.find_components(nlp, models.CONSTITUENCY_PARSERS):
+    """With `with_heads`, a dependency parser will do, and English trees get their heads."""
+    nlp = models.load_pipeline(model, models.PARSER)
+    if with_heads and any("token.dep" in nlp.get_pipe_meta(n).assigns for n in nlp.pipe_names):
+        return nlp
+    if not models.find_components(nlp, models.CONSTITUENCY_PARSERS):
         raise SettingError(
             f"{model} has no constituency parser. Add the bundled one: --model {model}+pcfg_parser"
         )
+    if with_heads and nlp.lang == "en":
+        models.add_component(nlp, "head_dependencies", {})
     return nlp
 
 

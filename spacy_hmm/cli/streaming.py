@@ -39,7 +39,8 @@ def annotate_stream(
         for batch in read_batches(stream, source, by_line=tokenized):
             sentences: list[Sentence] = []
             with nlp.memory_zone() if len(nlp.vocab) > room else nullcontext():
-                texts = [one_sentence(nlp, line.split()) for line in batch] if tokenized else batch
+                # The space stands for the line end, or CoNLL-U would say SpaceAfter=No.
+                texts = [one_sentence(nlp, t.split()) if tokenized else t + " " for t in batch]
                 for doc in nlp.pipe(texts):
                     _mark_sentences(doc)
                     sentences += doc_to_sentences(doc, source)

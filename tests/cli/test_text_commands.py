@@ -47,6 +47,7 @@ def test_conllu_has_the_text_and_universal_tags(command, tagger_folder):
     out = command("tag", "--model", tagger_folder, "--format", "conllu", stdin=TEXT).out
     second = list(read_stream(out.split("\n"), "out"))[1]
     assert (second.text, second.pos) == ("Dogs race cats.", ["NOUN", "VERB", "NOUN", "PUNCT"])
+    assert second.spaces == [True, True, False, True]
 
 
 def test_new_words_do_not_pile_up(tagger_folder, monkeypatch):
