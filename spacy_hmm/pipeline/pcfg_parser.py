@@ -8,7 +8,7 @@ from spacy.language import Language
 from spacy.tokens import Doc
 from spacy.training import Example
 
-from ..errors import DataError, SettingError, check_choice, check_minimum
+from ..errors import SettingError, check_choice, check_minimum
 from ..files import PathLike
 from ..parsing.latent.model import TreebankModel
 from ..parsing.latent.parser import Result, TreebankParser
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from .grammar_parsing import GrammarParser
 
 MAX_SPLIT_ROUNDS = 6
-MAX_LENGTH = 500
+MAX_LENGTH = 300
 # Time grows with the cube of a piece's length, and a tree that is cut is partial anyway.
 PIECE_LENGTH = 60
 
@@ -102,14 +102,7 @@ class PcfgParser(LearnedComponent[LearnedPcfg]):
     def learn(self, examples: Sequence[Example], nlp: Language) -> LearnedPcfg:
         from ..parsing.latent.training import train_model
 
-        trees = training_trees(examples)
-        for tree in trees:
-            if untagged := [word for word, tag in tree.tagged() if not tag]:
-                raise DataError(
-                    f"{self.name} cannot learn from a tree whose word {untagged[0]!r} has no tag. "
-                    "Set `tag_` on every word of the reference Docs."
-                )
-        model = train_model(trees, **self.training)
+        model = train_model(training_trees(examples), **self.training)
         return LearnedPcfg(TreebankParser(model), TagMap.learn(eg.reference for eg in examples))
 
     def encode(self, learned: LearnedPcfg) -> dict[str, Any]:

@@ -51,7 +51,8 @@ class WordModel:
         self.amounts[:, :N_CLASS_LEVELS] /= self.uses[:, None]
         # How much of each row goes into its tag's total, under the smoothed counts.
         weights = back_off.weights(lexicon.row_totals[self.rows]) * self.uses[:, None]
-        self._row_uses = np.bincount(self.rows.ravel(), weights.ravel(), lexicon.n_rows)
+        row_uses = np.bincount(self.rows.ravel(), weights.ravel(), lexicon.n_rows)
+        self._row_uses = row_uses.astype(np.float32)
 
     def emissions(self, counts: Floats) -> Emissions:
         table = self.table(counts)
@@ -101,7 +102,7 @@ def _zeros(n_rows: int, width: int) -> Floats:
 
 def _sum_rows(values: Floats, weights: Floats, targets: Ints, n_targets: int) -> Floats:
     sums = _zeros(n_targets, values.shape[1])
-    _scatter(values, targets.reshape(-1, 1), np.asarray(weights, np.float32).reshape(-1, 1), sums)
+    _scatter(values, targets.reshape(-1, 1), weights.reshape(-1, 1), sums)
     return sums
 
 

@@ -3,7 +3,7 @@
 Training and parsing share one kernel: a treebank tree is a forest with no choices.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,10 +90,9 @@ def inside_outside(
     counts: if given, gains each weight's expected count divided by the weight, and
     `emissions` is overwritten with the posteriors of the leaves' subcategories.
     """
-    logprobs = np.empty(len(forests.offsets) - 1)
-    posteriors = np.zeros(len(forests.edges), np.float32)
-    _sweep(*forests, *blocks, emissions, counts, *_scratch(forests, blocks), logprobs, posteriors)
-    return logprobs, posteriors
+    arguments = _sweep_arguments(forests, blocks, emissions, counts)
+    _sweep(*arguments)
+    return arguments[-2], arguments[-1]
 
 
 def merge_losses(
@@ -105,17 +104,20 @@ def merge_losses(
     shares: (S, width / 2) the first subcategory's share of each pair's count.
     """
     losses = np.zeros(shares.shape)
-    results = np.empty(1), np.zeros(len(trees.edges), np.float32)
-    scratch = _scratch(trees, blocks)
-    _add_losses(*trees, *blocks, emissions, _NOTHING, *scratch, *results, symbols, shares, losses)
+    arguments = [*_sweep_arguments(trees, blocks, emissions, _NOTHING), symbols, shares, losses]
+    _add_losses(*arguments)
     return losses
 
 
-def _scratch(forests: Forests, blocks: Blocks) -> tuple[Floats, Floats, Ints]:
+def _sweep_arguments(
+    forests: Forests, blocks: Blocks, emissions: Floats, counts: Floats
+) -> list[Any]:
     size = forests.n_items
     inside, outside = aligned_zeros(size * blocks.width), aligned_zeros(size * blocks.width)
     inside[NO_ITEM] = 1
-    return inside, outside, np.zeros(size, np.int64)
+    powers = np.zeros(size, np.int64)
+    results = np.empty(len(forests.offsets) - 1), np.zeros(len(forests.edges), np.float32)
+    return [*forests, *blocks, emissions, counts, inside, outside, powers, *results]
 
 
 @kernel

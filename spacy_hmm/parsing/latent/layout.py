@@ -18,7 +18,7 @@ class Smoothing(NamedTuple):
     parent_count: float = 0.0
     independent_count: float = 0.0  # Towards subcategories that are independent within the rule.
     children_count: float = 0.0  # Towards the children's subcategories in all rules.
-    floor: float = 0.0
+    floor: float = 0.0  # Added to every weight, so that EM meets no slow subnormal numbers.
 
 
 class Layout:
@@ -74,7 +74,8 @@ class Layout:
         drawn = smoothing.parent_count / (totals + smoothing.parent_count)
         drawn += (1 - drawn) * smoothing.parent_share
         _smooth(
-            rules, self.shapes, counts, margins, shares, is_real * np.float32(smoothing.floor), is_real,
+            rules, self.shapes, counts, margins, shares,
+            is_real * np.float32(smoothing.floor), is_real,
             (1 - drawn) / totals, drawn / np.maximum(sums, 1e-20),
             smoothing.independent_count, smoothing.children_count, weights,
         )  # fmt: skip

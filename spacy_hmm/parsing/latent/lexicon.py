@@ -1,6 +1,5 @@
 """Which tags a word can have, and the chain of word classes that its subcategories back off to."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,20 +14,16 @@ GUESS_COUNT = 0.5  # A word's form counts as this many sightings of the word.
 MIN_TAG_SHARE = 1e-4
 SUFFIX = 2
 
-_RUNS = re.compile(r"(.)\1+", re.DOTALL)
-
-
-def word_class(word: str) -> str:
-    """Return the case of the first letter, whether there are digits or hyphens, and the ending."""
-    first = word[:1]
-    case = "X" if first.isupper() else "x" if first.isalpha() else "d" if first.isdigit() else "."
-    ending = word[-SUFFIX:].lower() if len(word) > SUFFIX + 1 and word[-1].isalpha() else ""
-    return case + ("-" if "-" in word else "") + ending
-
 
 def word_case(word: str) -> str:
     first = word[:1]
     return "X" if first.isupper() else "x" if first.isalpha() else "d" if first.isdigit() else "."
+
+
+def word_class(word: str) -> str:
+    """Return the kind of first character, whether there is a hyphen, and the ending."""
+    ending = word[-SUFFIX:].lower() if len(word) > SUFFIX + 1 and word[-1].isalpha() else ""
+    return word_case(word) + ("-" if "-" in word else "") + ending
 
 
 def _any_word(word: str) -> str:

@@ -29,7 +29,7 @@ class Counts(NamedTuple):
 
     @classmethod
     def rounded(cls, counts: Floats, smallest: float) -> "Counts":
-        """Drop the smallest counts and keep three bits of the rest, which compresses well."""
+        """Drop the smallest counts, and round the rest to three bits, to save space."""
         gaps, values = cls.exact(np.where(counts >= smallest, counts, 0))
         return cls(gaps, ((values.view(np.uint32) + 2**20) >> 21 << 21).view(np.float32))
 

@@ -54,7 +54,7 @@ class TreebankParser:
         """
 
         def parse_chunk(part: slice) -> list[Result]:
-            words = self._look_up(sentences[part], tags[part] if tags else None, fixed)
+            words = self.look_up(sentences[part], tags[part] if tags else None, fixed)
             bounds = np.cumsum([0, *map(len, sentences[part])]).tolist()
             tasks = [_Task(start, end, GOAL) for start, end in pairwise(bounds)]
             results = self._solve(words, tasks, k_best, confidence)
@@ -69,9 +69,13 @@ class TreebankParser:
         with ThreadPoolExecutor(n_threads) as pool:
             return [result for results in pool.map(parse_chunk, chunks) for result in results]
 
-    def _look_up(
-        self, sentences: Sequence[Sequence[str]], tags: Sequence[Sequence[str]] | None, fixed: bool
+    def look_up(
+        self,
+        sentences: Sequence[Sequence[str]],
+        tags: Sequence[Sequence[str]] | None = None,
+        fixed: bool = False,
     ) -> Words:
+        """Score every word of the sentences for every tag."""
         types, numbers = number_strings([word for sentence in sentences for word in sentence])
         lexicon = self.model.lexicon
         classes = lexicon.classify(types)

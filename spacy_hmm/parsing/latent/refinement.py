@@ -12,16 +12,19 @@ from .layout import Layout, Smoothing
 from .model import Counts, LatentGrammar
 from .skeleton import GOAL, STAY, Skeleton
 
+# A finished grammar keeps no smaller counts.
 SMALLEST_RULE_COUNT = 1e-4
 SMALLEST_WORD_COUNT = 3e-3
 
 
 class Schedule(NamedTuple):
-    split_iterations: int = 25
-    merge_iterations: int = 8
-    noise: float = 0.3
+    split_iterations: int = 22
+    merge_iterations: int = 6
+    noise: float = 0.5
     merged_share: float = 0.5
-    smoothing: Smoothing = Smoothing(0.01, 1.0, 2.0, 0.5, 1e-11)
+    smoothing: Smoothing = Smoothing(
+        parent_share=0.01, parent_count=2.0, independent_count=4.0, children_count=0.5, floor=1e-11
+    )
 
 
 class Refinement:
@@ -70,11 +73,9 @@ class Refinement:
         mapping = np.tile(np.arange(finer.width) // 2, (len(sizes), 1))
         cells = finer.project(self.layout, mapping)
         noise = 1 + self.schedule.noise * (2 * self.random.random(len(cells), np.float32) - 1)
-        scales = np.append(self.counts, 0) / np.bincount(
-            cells, noise, self.layout.n_cells + 1
-        ).clip(1e-9)
-        self.counts = aligned_zeros(finer.n_cells)
-        self.counts[:] = scales[cells] * noise
+        shared = np.bincount(cells, noise, self.layout.n_cells + 1).clip(1e-9)
+        scales = (np.append(self.counts, 0) / shared).astype(np.float32)
+        self.counts = np.multiply(scales[cells], noise, out=aligned_zeros(finer.n_cells))
         leaves = self._no_leaves(finer)
         leaves[:, 0::2] = leaves[:, 1::2] = self.leaves[:, : finer.tag_width // 2] / 2
         self.layout, self.leaves = finer, leaves
@@ -86,9 +87,8 @@ class Refinement:
         is_pair = np.arange(width // 2) < sizes[:, None] // 2
         order = np.argsort(losses[is_pair], kind="stable")
         merged = np.zeros(is_pair.shape, np.bool_)
-        merged.flat[
-            np.flatnonzero(is_pair)[order[: int(len(order) * self.schedule.merged_share)]]
-        ] = True
+        n_merged = int(len(order) * self.schedule.merged_share)
+        merged.flat[np.flatnonzero(is_pair)[order[:n_merged]]] = True
         is_new = np.ones((len(sizes), width), np.int64)
         is_new[:, 1::2] = ~merged
         mapping = is_new.cumsum(axis=1) - 1

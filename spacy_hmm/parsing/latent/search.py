@@ -61,9 +61,8 @@ class Search:
 
         leaves = np.flatnonzero(self.forests.edges[:, 3] == LEAF)
         sentences = self.forests.offsets.searchsorted(leaves, side="right") - 1
-        places, _, symbols = self.items[
-            self.item_offsets[sentences] + self.forests.edges[leaves, 0]
-        ].T
+        leaf_items = self.item_offsets[sentences] + self.forests.edges[leaves, 0]
+        places, _, symbols = self.items[leaf_items].T
         places = places + np.asarray(starts)[sentences]
         self.forests.edges[leaves, 2] = np.arange(len(leaves))
         self._tags = symbols - model.skeleton.first_tag
@@ -79,7 +78,7 @@ class Search:
     def refine(
         self, pruners: list[LatentGrammar], grammars: list[LatentGrammar], pruning: Pruning
     ) -> None:
-        self.narrow(0)
+        self.narrow(0)  # The first pass leaves edges whose children it has pruned.
         for grammar in pruners:
             _, self.posteriors = self._score(self.forests, grammar)
             self.narrow(pruning.pruner)
@@ -94,9 +93,8 @@ class Search:
 
     def logprob(self, sentence: int) -> float:
         """Return the log of the grammars' mean probability of the trees left by pruning."""
-        return float(
-            _log_mean([row[sentence] for row in self._logprobs]) + self._constants[sentence]
-        )
+        logprob = _log_mean([row[sentence] for row in self._logprobs])
+        return float(logprob + self._constants[sentence])
 
     def tree_logprobs(self, sentence: int, trees: Forests) -> Floats:
         """Return the same for single trees of a sentence, each summed over its subcategories."""
