@@ -24,7 +24,7 @@ from spacy_hmm.pipeline.morphology import TAG_COLUMNS, TagMap
 from spacy_hmm.pipeline.sentences import Batch, shared_words
 from spacy_hmm.pipeline.tag_extensions import CANDIDATE_TAGS
 from spacy_hmm.pipeline.tagger import Prediction, Tagger, last_tagger, read_word_values
-from spacy_hmm.tagging.brill.learner import learn_rules
+from spacy_hmm.tagging.brill.learner import deal_blocks, learn_rules
 from spacy_hmm.tagging.brill.lexicon import Lexicon
 from spacy_hmm.tagging.brill.rules import Rule, Template, format_rules, parse_templates
 from spacy_hmm.tagging.brill.tagger import Brill, Draft
@@ -155,6 +155,7 @@ class BrillTagger(Tagger, LearnedComponent[BrillModel]):
 
     def learn(self, examples: Sequence[Example], nlp: Language) -> BrillModel:
         self._nlp, self._deferred = nlp, None
+        examples = [examples[i] for i in deal_blocks([len(e.reference) for e in examples])]
         batch, gold = self.read_gold(examples)
         flat, tag_map = batch.sentences, TagMap.learn_from_batch(batch)
         if self.file("rules"):

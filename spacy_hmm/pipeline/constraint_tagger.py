@@ -1,7 +1,6 @@
 """The `constraint_tagger` component."""
 
 import warnings
-import zlib
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
@@ -42,7 +41,6 @@ class Strike(NamedTuple):
 class ConstraintModel(NamedTuple):
     dictionary: LearnedDictionary
     tag_map: TagMap
-    checksum: int  # Of the training text.
 
 
 class _Outcome(NamedTuple):
@@ -123,7 +121,7 @@ class ConstraintTagger(Tagger, LearnedComponent[ConstraintModel]):
         """Tag the references, each fold by a dictionary of the others if trained on them."""
         batch, gold = self.read_gold(examples)
         flat, (candidates, constraints) = batch.sentences, self._prepare()
-        trained_on_these = self.has_model and self.learned.checksum == _checksum(flat, gold)
+        trained_on_these = self.has_model and self.learned.dictionary.was_counted_from(flat, gold)
         folds = split_folds(np.diff(flat.offsets).tolist()) if trained_on_these else []
         if not folds:
             return self._run(batch, None).likeliest()
@@ -146,21 +144,18 @@ class ConstraintTagger(Tagger, LearnedComponent[ConstraintModel]):
         return ConstraintModel(
             LearnedDictionary.fit(batch.sentences, gold),
             TagMap.learn_from_batch(batch),
-            _checksum(batch.sentences, gold),
         )
 
     def encode(self, learned: ConstraintModel) -> dict[str, Any]:
         return {
             "dictionary": learned.dictionary.to_payload(),
             "tag_map": learned.tag_map.to_payload(),
-            "checksum": learned.checksum,
         }
 
     def decode(self, payload: dict[str, Any]) -> ConstraintModel:
         return ConstraintModel(
             LearnedDictionary.from_payload(payload["dictionary"]),
             TagMap.from_payload(payload["tag_map"]),
-            payload["checksum"],
         )
 
     def set_state(self, state: dict[str, Any], source: str) -> None:
@@ -204,8 +199,3 @@ class ConstraintTagger(Tagger, LearnedComponent[ConstraintModel]):
                 )
             self._ready = candidates, constraints
         return self._ready
-
-
-def _checksum(sentences: FlatSentences, gold: Tags) -> int:
-    strings = "\0".join([*sentences.types, *gold.labels]).encode(errors="replace")
-    return zlib.crc32(strings + sentences.words.tobytes() + gold.ids.tobytes())

@@ -17,11 +17,23 @@ from spacy_hmm.tagging.flat import FlatSentences, Tags
 from spacy_hmm.tagging.sparse import Rows
 
 FOLDS = 10
+BLOCKS_A_FOLD = 5
 # With less text than this, a held-out part is too unlike the rest to stand in for new text.
 MIN_WORDS_TO_HOLD_OUT = 1000
 # Below this multiple of the least score, a rule must gain in more than one fold: otherwise it
 # has most likely learned the names or habits of one document.
 TRUSTED_MULTIPLE = 5
+
+
+def deal_blocks(lengths: Sequence[int]) -> list[int]:
+    """Return an order of these texts in which each fold has blocks from all over the corpus.
+
+    A corpus is often several joined. If a fold held one of them whole, rules would learn the
+    mistakes of a tagger that had never seen its genre.
+    """
+    starts = np.cumsum(lengths) - lengths
+    blocks = starts * FOLDS * BLOCKS_A_FOLD // max(1, sum(lengths))
+    return np.argsort(blocks % FOLDS, kind="stable").tolist()
 
 
 def split_folds(lengths: Sequence[int], count: int = FOLDS) -> list[range]:
@@ -37,9 +49,9 @@ def split_folds(lengths: Sequence[int], count: int = FOLDS) -> list[range]:
     return folds if len(folds) > 1 else []
 
 
-def default_min_score(n_words: int) -> int:
-    """Ask more of a rule in a larger corpus, where more rules score by chance."""
-    return max(2, round((n_words / 20_000) ** 0.5))
+def default_min_score(n_words: int, *, after_tagger: bool) -> int:
+    """Ask more where more rules score by chance: in a larger corpus, and among fewer mistakes."""
+    return max(2, round((n_words / (8_000 if after_tagger else 12_000)) ** 0.5))
 
 
 def learn_rules(
@@ -54,7 +66,7 @@ def learn_rules(
     """Learn to correct `first_tags`, or else each word's most frequent tag."""
     corpus = _Corpus(sentences, gold, templates, first_tags)
     if min_score is None:
-        min_score = default_min_score(len(corpus.text.places))
+        min_score = default_min_score(len(sentences.words), after_tagger=first_tags is not None)
     return corpus.lexicon, list(islice(_best_rules(corpus, templates, min_score), max_rules))
 
 

@@ -60,18 +60,14 @@ class Lexicon:
         rows = map(self.index.get, words, repeat(len(self.index)))
         return np.fromiter(rows, np.int32, len(words))
 
-    def usual_in_other_case(self, words: Sequence[str]) -> Ints:
-        """Return the usual tag of each word in lower case or, if it is that, with a capital."""
-        others = [lower if (lower := word.lower()) != word else word.capitalize() for word in words]
-        return self.usual[self.find(others)]
-
     def first_tags(self, words: Sequence[str]) -> Ints:
         """Return each word's most frequent tag; for a new word, that of words of its kind."""
         tags = self.usual[self.find(words)]
-        for i in np.flatnonzero(tags < 0).tolist():
-            tags[i] = self.usual[self.index.get(words[i].lower(), -1)]
-            if tags[i] < 0:
-                tags[i] = self._tag_by_kind.get(_kind(words[i]), self._tag_by_kind[""])
+        if len(unknown := np.flatnonzero(tags < 0)):
+            new, by_kind = [words[i] for i in unknown.tolist()], self._tag_by_kind
+            in_lower_case = self.usual[self.find(list(map(str.lower, new)))]
+            guesses = [by_kind.get(_kind(word), by_kind[""]) for word in new]
+            tags[unknown] = np.where(in_lower_case >= 0, in_lower_case, guesses)
         return tags
 
     @cached_property

@@ -1,12 +1,12 @@
 """The numbers that stand for tags and for the values of features in the kernels."""
 
 from collections.abc import Iterable, Sequence
-from itertools import count, repeat
+from itertools import count
 
 import numpy as np
 
 from spacy_hmm.arrays import Ints
-from spacy_hmm.tagging.brill.features import TAG, WORD_FEATURES, Words
+from spacy_hmm.tagging.brill.features import TAG, WORD_FEATURES, Values, Words
 from spacy_hmm.tagging.brill.lexicon import Lexicon
 from spacy_hmm.tagging.brill.matching import FIRST_VALUE, OTHER, OUTSIDE, NumberedCondition, Text
 from spacy_hmm.tagging.brill.rules import Condition
@@ -45,7 +45,7 @@ class Numbering:
         self._features = {feature: number for number, feature in enumerate(self._values)}
 
     def number_tags(self, tags: Sequence[str]) -> Ints:
-        return self._number(TAG, tags)
+        return Values(tags).number(self._values[TAG], OTHER)
 
     def number_words(self, words: Sequence[str], lexicon: Lexicon, *, add: bool = False) -> Ints:
         """Return (F, W): each word's row in the lexicon, and then its features but the tag.
@@ -54,15 +54,15 @@ class Numbering:
         """
         everything = Words(words, lexicon)
         is_unknown = np.flatnonzero(lexicon.totals[everything.rows] == 0)
-        unknown = Words([words[i] for i in is_unknown.tolist()], lexicon)
+        unknown = Words(list(map(words.__getitem__, is_unknown.tolist())), lexicon)
         numbers = np.full((len(self._values), len(words)), OTHER, np.int32)
         numbers[0] = everything.rows
         for row, feature in zip(numbers[1:], list(self._values)[1:], strict=True):
             of_all = feature in self._asked_of_all
             values = WORD_FEATURES[feature](everything if of_all else unknown)
             if add:
-                self._add(feature, values)
-            row[slice(None) if of_all else is_unknown] = self._number(feature, values)
+                self._add(feature, values.strings)
+            row[slice(None) if of_all else is_unknown] = values.number(self._values[feature], OTHER)
         return numbers
 
     def number_condition(self, condition: Condition, missing: int = OTHER) -> NumberedCondition:
@@ -91,7 +91,3 @@ class Numbering:
         new = [value for value in dict.fromkeys(values) if value not in known and value != EDGE]
         known.update(zip(new, count(self.size)))
         self.size += len(new)
-
-    def _number(self, feature: str, values: Sequence[str]) -> Ints:
-        numbers = map(self._values[feature].get, values, repeat(OTHER))
-        return np.fromiter(numbers, np.int32, len(values))

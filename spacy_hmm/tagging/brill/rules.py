@@ -38,7 +38,11 @@ class Condition(NamedTuple):
     value: str | None
 
     def __str__(self) -> str:
-        place = f"{self.feature}[{','.join(map(str, self.offsets))}]"
+        first, last = self.offsets[0], self.offsets[-1]
+        step = 1 if last > first else -1
+        is_range = len(self.offsets) > 2 and self.offsets == tuple(range(first, last + step, step))
+        offsets = f"{first}..{last}" if is_range else ",".join(map(str, self.offsets))
+        place = f"{self.feature}[{offsets}]"
         return place if self.value is None else f"{place}={write_value(self.value)}"
 
 

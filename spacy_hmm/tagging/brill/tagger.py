@@ -1,17 +1,20 @@
 """A list of Brill rules with its lexicon, ready to tag."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from spacy_hmm.arrays import Bools
+from spacy_hmm.arrays import Bools, Ints
 from spacy_hmm.tagging.brill.features import SPELLING_FEATURES, TAG
 from spacy_hmm.tagging.brill.lexicon import Lexicon
 from spacy_hmm.tagging.brill.matching import FIRST_VALUE, RuleArrays, Text
 from spacy_hmm.tagging.brill.numbering import Numbering
 from spacy_hmm.tagging.brill.rules import Condition, Rule
 from spacy_hmm.tagging.flat import FlatSentences, GrowingArray, Tags
+
+COMMON_COUNT = 2
 
 
 class Step(NamedTuple):
@@ -67,6 +70,11 @@ class Brill:
                 numbering.number_tags(new_tags).tolist(), rules, tests, strict=True
             )
         )
+        # Common words are described once, here; most short texts have no others.
+        is_common = lexicon.totals >= COMMON_COUNT
+        common = list(compress(lexicon.index, is_common.tolist()))
+        self._common = np.ascontiguousarray(numbering.number_words(common, lexicon).T)
+        self._common_places = np.where(is_common, np.cumsum(is_common) - 1, -1)
 
     def first_tags(self, sentences: FlatSentences) -> Tags:
         """Return each word's most frequent tag."""
@@ -101,14 +109,22 @@ class Brill:
     def _lay_out(self, draft: Draft) -> Text:
         sentences, tags = draft.sentences, draft.tags
         text = self._numbering.make_text(sentences.offsets, self._support)
-        # A row for each type: its row in the lexicon, and then its features.
         memo, width = sentences.memo(self, lambda: GrowingArray(np.int32)), len(text.cells)
         if new := sentences.types[len(memo) // width :]:
-            memo.extend(self._numbering.number_words(new, self.lexicon).T.ravel())
+            memo.extend(self._describe(new).ravel())
         tag_numbers = self._numbering.number_tags(tags.labels)[tags.ids]
         text.fill(memo.values.reshape(-1, width), sentences.words, tag_numbers)
         self._set_limits(text, draft)
         return text
+
+    def _describe(self, words: Sequence[str]) -> Ints:
+        """Return (W, F): each word's row in the lexicon, and then its features."""
+        places = self._common_places[self.lexicon.find(words)]
+        table = np.empty((len(words), self._common.shape[1]), np.int32)
+        table[places >= 0] = self._common[places[places >= 0]]
+        if others := list(compress(words, (places < 0).tolist())):
+            table[places < 0] = self._numbering.number_words(others, self.lexicon).T
+        return table
 
     def _set_limits(self, text: Text, draft: Draft) -> None:
         if draft.kept is None and draft.choices is None:

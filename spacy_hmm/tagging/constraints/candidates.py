@@ -37,6 +37,10 @@ class LearnedDictionary:
         known = lexicon.counts.take(np.arange(len(words)))
         return cls(lexicon, WordGuesser.fit(words, known, len(tags)))
 
+    def was_counted_from(self, sentences: FlatSentences, gold: Tags) -> bool:
+        counts = np.bincount(sentences.words[gold.are_set()], minlength=len(sentences.types))
+        return np.array_equal(counts, self.lexicon.totals[self.lexicon.find(sentences.types)])
+
     def look_up(self, words: Sequence[str]) -> Rows:
         """Return a row of tags for each word, the likeliest first."""
         lexicon = self.lexicon

@@ -1,7 +1,6 @@
 """Applying constraints to the candidate tags of many sentences."""
 
 from collections.abc import Sequence
-from itertools import repeat
 
 import numpy as np
 
@@ -70,8 +69,7 @@ class Constraints:
         words = Words(sentences.types, self._lexicon)
         values = np.empty((len(sentences.types), len(self._features)), np.int32)
         for feature, column in self._features.items():
-            numbers = map(self._word_values.get, SPELLING_FEATURES[feature](words), repeat(0))
-            values[:, column] = np.fromiter(numbers, np.int32, len(values))
+            values[:, column] = SPELLING_FEATURES[feature](words).number(self._word_values, 0)
         struck_by = np.full(len(candidates.columns), STANDING, np.int32)
         _strike(
             self._heads,

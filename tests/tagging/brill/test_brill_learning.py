@@ -4,7 +4,7 @@ import pytest
 
 from spacy_hmm.errors import DataError
 from spacy_hmm.files import find_grammar_file, read_text
-from spacy_hmm.tagging.brill.learner import learn_rules, split_folds
+from spacy_hmm.tagging.brill.learner import deal_blocks, learn_rules, split_folds
 from spacy_hmm.tagging.brill.rules import parse_templates
 from spacy_hmm.tagging.brill.tagger import Brill, Draft
 from tests.tagging.brill import oracle
@@ -108,3 +108,20 @@ def test_folds_are_runs_that_cover_every_sentence():
     folds = split_folds([3, 900, 5, *[40] * 30])
     assert [i for fold in folds for i in fold] == list(range(33))
     assert split_folds([5] * 20) == []
+
+
+def test_dealing_keeps_blocks_whole_and_spreads_them_over_the_folds():
+    order = deal_blocks([10] * 500)
+    assert sorted(order) == list(range(500))
+    assert order[:12] == [*range(10), 100, 101]
+
+
+def test_a_weak_rule_must_gain_in_more_than_one_fold():
+    def rules_when_wrong_at(*places):
+        gold = [[("a", "X"), ("b", "X")] for _ in range(1000)]
+        for place in places:
+            gold[place] = [("c", "X"), ("b", "Y")]
+        return learn_rules(*oracle.flatten(gold), parse_templates("word[-1]"), max_rules=9)[1]
+
+    assert rules_when_wrong_at(1, 2, 3, 4) == []
+    assert list(map(str, rules_when_wrong_at(1, 2, 503, 504))) == ["X -> Y if word[-1]=c"]

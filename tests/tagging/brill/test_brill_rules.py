@@ -115,9 +115,17 @@ def test_any_text_gives_rules_or_our_own_error(pieces):
 def test_features():
     training = [[("walk", "VB"), ("walk", "VB"), ("walk", "NN"), ("paris", "NNP")]]
     words = Words(["walk", "walked", "Paris", "A-12"], Lexicon.from_text(*oracle.flatten(training)))
-    assert WORD_FEATURES["shape"](words) == ["x", "x", "Xx", "X-d"]
-    assert WORD_FEATURES["prefix2"](words) == ["wa", "wa", "pa", "a-"]
-    assert WORD_FEATURES["usual"](words)[:2] == ["VB", "<none>"]
-    assert WORD_FEATURES["second"](words)[0] == "NN"
-    assert WORD_FEATURES["stem2"](words)[:2] == ["<none>", "VB"]
-    assert WORD_FEATURES["recased"](words)[2] == "NNP"
+
+    def values(feature, words=words):
+        strings, ids = WORD_FEATURES[feature](words)
+        return list(strings) if ids is None else [strings[i] for i in ids]
+
+    assert values("shape") == ["x", "x", "Xx", "X-d"]
+    assert values("shape", Words(["a\0b", "Žluť 😀", "--"], words.lexicon)) == ["x_x", "Xx_😀", "-"]
+    assert values("shape", Words([], words.lexicon)) == []
+    assert values("capital") == ["no", "no", "yes", "yes"]
+    assert values("prefix2") == ["wa", "wa", "pa", "a-"]
+    assert values("usual")[:2] == ["VB", "<none>"]
+    assert values("second")[0] == "NN"
+    assert values("stem2")[:2] == ["<none>", "VB"]
+    assert values("recased")[2] == "NNP"
