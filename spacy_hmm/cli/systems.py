@@ -72,7 +72,7 @@ def _folder_size(folder: Path) -> int:
 
 def _training_words(nlp: Language) -> Container[str] | None:
     taggers: list[Any] = [nlp.get_pipe(name) for name in find_components(nlp, ["hmm_tagger"])]
-    return taggers[0].hmm._lexicon.index if taggers else None
+    return taggers[0].hmm.vocabulary if taggers else None
 
 
 def _prediction(name: str, doc: Doc, gold: Sentence) -> Sentence:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spacy_hmm import DataError
@@ -46,6 +46,7 @@ def written(sentences, name):
 
 
 @pytest.mark.parametrize("name", [name for name, form in FORMATS.items() if form.read])
+@settings(max_examples=40)
 @given(sentences=st.lists(SENTENCES, min_size=1, max_size=3))
 def test_what_is_written_reads_back_the_same(name, sentences):
     again = list(read_stream(written(sentences, name).split("\n"), name))

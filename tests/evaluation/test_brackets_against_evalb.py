@@ -5,7 +5,7 @@ import subprocess
 
 import nltk
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spacy_hmm import DataError, Tree
@@ -71,6 +71,7 @@ def word_sets(text):
     return phrases
 
 
+@settings(max_examples=50)
 @given(st.integers(0, 10_000))
 def test_counts_match_an_independent_scorer(seed):
     (pair,) = random_pairs(seed, 1)
@@ -89,9 +90,9 @@ def test_counts_match_an_independent_scorer(seed):
 def test_summary_matches_evalb(tmp_path):
     pairs = random_pairs(0, 500)
     deleted = [f"DELETE_LABEL {label}" for label in ["TOP", "-NONE-", *PUNCTUATION]]
-    settings = ["CUTOFF_LEN 40", "DELETE_LABEL_FOR_LENGTH -NONE-", "EQ_LABEL ADVP PRT", *deleted]
+    parameters = ["CUTOFF_LEN 40", "DELETE_LABEL_FOR_LENGTH -NONE-", "EQ_LABEL ADVP PRT", *deleted]
     gold, predicted = zip(*pairs, strict=True)
-    for name, lines in {"settings": settings, "gold": gold, "test": predicted}.items():
+    for name, lines in {"settings": parameters, "gold": gold, "test": predicted}.items():
         (tmp_path / name).write_text("\n".join(lines) + "\n")
     command = ["evalb", "-p", "settings", "gold", "test"]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout

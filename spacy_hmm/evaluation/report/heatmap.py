@@ -16,7 +16,7 @@ MAX_TAGS = 20
 MAX_EXAMPLES = 25
 CONTEXT_WORDS = 7
 SHADES = 6
-OTHER = "all others"
+OTHER = "other tags"
 
 # Words before, the word, words after, gold tag, predicted tag, sentence number.
 Example = tuple[str, str, str, str, str, int]
@@ -30,6 +30,13 @@ class Cell:
     count: int
     shade: int
     examples: list[Example]
+
+    @property
+    def title(self) -> str:
+        if self.gold == self.predicted == OTHER:
+            return "Errors among the other tags"
+        gold, predicted = ("another" if t == OTHER else t for t in (self.gold, self.predicted))
+        return f"{gold} tagged as {predicted}"
 
 
 def choose_tags(all_scores: Iterable[TagScores]) -> list[str]:
