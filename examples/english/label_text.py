@@ -21,6 +21,9 @@ from spacy_hmm.trees.tree import Tree
 MAX_WORDS = 80
 MAX_CHARS = 500  # No more subwords than the encoder has positions.
 SENTENCES_A_BATCH = 4000
+# A phrase whose end is in doubt is under even odds at each candidate end, and so is lost,
+# which leaves a malformed tree. This much added to every phrase's score brings most back.
+PHRASE_BONUS = 1.0
 
 
 def ewt_sentences(data: Path) -> list[Sentence]:
@@ -61,6 +64,7 @@ def train(data: Path, work: Path, output: Path) -> None:
     """Write the model-labelled trees under `work`, one a line. `output` is left alone."""
     sentences = choose_sentences(data)
     parser = ChartParser.from_trained(checkpoint_path(work))
+    parser.f_label[-1].bias.data += PHRASE_BONUS
     done = 0
     with atomic_write(work / "silver.ptb") as stream:
         for batch in minibatch(sentences, SENTENCES_A_BATCH):

@@ -29,7 +29,6 @@ SUBWORDS_A_STEP = 400  # about 16 sentences
 ENCODER_RATE = 1.5e-4
 HEAD_RATE = 1e-3
 WARM_UP_STEPS = 150
-PHRASE_BONUSES = (0.0, 0.5, 1.0, 1.5)
 
 
 @dataclass
@@ -140,20 +139,6 @@ def bracket_f1(parser: ChartParser, trees: Sequence[Tree]) -> float:
     return score_trees(trees, teacher.parse(parser, [tree.leaves() for tree in trees])).f1
 
 
-def calibrate(parser: ChartParser, dev: Sequence[Tree]) -> None:
-    """Raise every phrase's score by the bonus that is best on `dev`.
-
-    A phrase whose end is in doubt is under even odds at each candidate end, and so is lost.
-    """
-    bias = parser.f_label[-1].bias.data
-    trained, scores = bias.clone(), {}
-    for bonus in PHRASE_BONUSES:
-        bias.copy_(trained + bonus)
-        scores[bonus] = bracket_f1(parser, dev)
-        print(f"teacher: phrase bonus {bonus}, dev F1 {scores[bonus]:.2%}", flush=True)
-    bias.copy_(trained + max(scores, key=scores.__getitem__))
-
-
 def save(parser: ChartParser, path: Path) -> None:
     with atomic_write(path) as stream:
         torch.save({"config": parser.config, "state_dict": parser.state_dict()}, stream)
@@ -189,6 +174,4 @@ def train(data: Path, work: Path, output: Path) -> None:
             best = f1
             save(parser, path)
     parser = ChartParser.from_trained(path)
-    calibrate(parser, dev)
-    save(parser, path)
     print(f"teacher: test F1 {bracket_f1(parser, gold_trees(data, 'test')):.2%}")
