@@ -78,8 +78,8 @@ def watch(script: str, *arguments: object, interfere: Callable | None = None) ->
     return Cost(time.perf_counter() - started, sum(cpu.values()), peak / 1e6)
 
 
-def annotate(source: Path, folder: Path, interfere: Callable | None = None) -> Cost:
-    return watch(COMMAND, "annotate", source, folder, "--workers", 2, interfere=interfere)
+def annotate(*arguments: object, interfere: Callable | None = None) -> Cost:
+    return watch(COMMAND, "annotate", *arguments, "--workers", 2, interfere=interfere)
 
 
 def kill_worker_then_command(folder: Path) -> Callable:
@@ -111,8 +111,9 @@ def run(data: Path) -> None:
         small = write_input(data, work / "small.jsonl", WORDS // 10)
         watch(PLAIN_LOOP, small, work / "small-plain")  # This also compiles the kernels.
         tenth = annotate(small, work / "small")
-        annotate(small, work / "killed", kill_worker_then_command(work / "killed"))
-        annotate(small, work / "killed")
+        killed = (small, work / "killed", "--shard-size", max(1, WORDS // 100))
+        annotate(*killed, interfere=kill_worker_then_command(work / "killed"))
+        annotate(*killed)
         plain = watch(PLAIN_LOOP, large, work / "large-plain")
         whole = annotate(large, work / "large")
 

@@ -64,7 +64,7 @@ class BeneparModel:
             ) from error
         if torch.cuda.is_available():
             self.network.cuda()
-        self.tokenizer = getattr(self.network.retokenizer, "tokenizer", None)
+        self.tokenizer: Any = getattr(self.network.retokenizer, "tokenizer", None)
         if self.tokenizer is not None:
             self.tokenizer.deprecation_warnings["Asking-to-pad-a-fast-tokenizer"] = True
             self.max_subwords = self._find_max_subwords()

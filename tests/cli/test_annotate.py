@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -246,6 +247,9 @@ def test_killed_worker_then_killed_command(scheduler, source, out):
             sockets = [socket for process in family for socket in process.net_connections()]
             assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
             (worker,) = [child for child in family[1:] if child.net_connections()]
+            worker.send_signal(signal.SIGINT)  # Ctrl-C reaches workers too.
+            wait_for_shards(main, out, len(shard_files(out)) + 4)
+            assert worker.is_running()
             worker.kill()
             wait_for_shards(main, out, len(shard_files(out)) + 4)
         finally:

@@ -11,6 +11,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
 from ...errors import ModelError, SettingError
+from . import startup
 from .documents import Document, Failure
 from .fingerprint import model_fingerprint
 from .shards import Shard, pack_documents
@@ -22,8 +23,10 @@ SHARDS_A_WORKER = 2  # One running and one waiting.
 LOCAL_SETTINGS = {
     # ShardRunner retries, in a way that also finds the document to blame.
     "distributed.scheduler.allowed-failures": 1,
-    # The sampling profiler competes with the pipeline for the interpreter.
+    # At its usual rates, Dask's watch on itself takes a noticeable share of a core.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
 }
 
 
@@ -41,6 +44,7 @@ def local_client(workers: int | None, shards: int, start_method: str) -> Iterato
             worker_dashboard_address=f"{LOOPBACK}:0",
             # Dask pauses a worker near its limit until it spills data, and a model cannot spill.
             memory_limit=0,
+            preload=[startup.__name__],
             silence_logs=logging.CRITICAL,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,

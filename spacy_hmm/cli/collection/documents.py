@@ -120,7 +120,7 @@ def _read_record(line: str, source: str, number: int) -> Document | Failure:
     try:
         record = json.loads(line.rstrip("\n"), strict=False)
     except (ValueError, RecursionError) as error:
-        cause = f"{error.msg}: column {error.colno}" if hasattr(error, "colno") else error
+        cause = str(error).replace("line 1 column", "column")
         return Failure(source, number, f"not JSON ({cause}). Write one object a line.")
     if not isinstance(record, dict) or not isinstance(record.get("text"), str):
         return Failure(source, number, 'no "text" string. Write the line as {"text": "..."}.')

@@ -1,6 +1,7 @@
-"""A head start for local workers."""
+"""Starting local workers."""
 
 import os
+import signal
 import sys
 from multiprocessing import forkserver
 
@@ -20,3 +21,8 @@ def prepare_workers() -> str:
     forkserver.set_forkserver_preload(SLOW_IMPORTS)
     forkserver.ensure_running()
     return "forkserver"
+
+
+def dask_setup(worker: object) -> None:
+    """Dask calls this in each worker. Ctrl-C is for the command, which then stops them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
