@@ -295,7 +295,8 @@ class BrillTagger(Tagger, LearnedComponent[BrillModel]):
             wanted = f"after {earlier.name}" if earlier else "with no tagger before it"
             raise NotTrainedError(
                 f"{self.name} has no rules for use {wanted}: it has rules {model.describe()}. "
-                f"Set `rules` to a file of your own, or train it in this pipeline. {HOW_TO_TRAIN}"
+                "Set `rules` to a file of rules, or train it in this pipeline with "
+                "spacy_hmm.fit(nlp, spacy_hmm.read_corpus(path, nlp)) or `python -m spacy train`."
             )
         if earlier and earlier.attr == "pos" and not all(map(POS_IDS.get, model.lexicon.tags)):
             raise NotTrainedError(

@@ -124,6 +124,7 @@ def run_tagger(nlp: Language, earlier: EarlierTagger, docs: Sequence[Doc]) -> Ta
 def find_tagger_in_training(nlp: Language, pipe: Tagger) -> Any:
     """Return the earlier tagger if it learns by updates and is not frozen, and else None."""
     earlier = find_tagger(nlp, pipe) or find_tagger(nlp, pipe, disabled=True)
+    earlier = earlier or find_possible_tagger(nlp, pipe)
     if earlier is None or earlier.name in nlp.config["training"]["frozen_components"]:
         return None
     return earlier.pipe if isinstance(earlier.pipe, TrainablePipe) else None

@@ -10,7 +10,6 @@ import spacy_hmm
 from spacy_hmm.errors import FormatError, NotTrainedError, SettingError
 from spacy_hmm.files import GRAMMARS
 
-UNTRAINED = {"pretrained": None}
 CORPUS = [
     *["the/DT race/NN ended/VBD", "a/DT race/NN began/VBD", "the/DT dog/NN ran/VBD"] * 3,
     *["we/PRP want/VBP to/TO race/VB", "dogs/NNS like/VBP to/TO race/VB"] * 2,
@@ -44,7 +43,7 @@ def examples(nlp, corpus=CORPUS):
 
 
 def trained(*names, **brill_config):
-    nlp = pipeline(*names, **brill_config)
+    nlp = pipeline(*names, lang="xx", **brill_config)
     spacy_hmm.fit(nlp, examples(nlp))
     return nlp
 
@@ -79,7 +78,10 @@ def test_saved_rules_can_be_edited_and_loaded(tmp_path):
     file.write_text(file.read_text() + "VBP -> LIKE if word[0]=like\n")
     expected = "NNS LIKE TO VB"
     assert tags(spacy.load(tmp_path / "model")("dogs like to race")) == expected
-    assert tags(pipeline(pretrained=str(tmp_path / "model"))("dogs like to race")) == expected
+    assert (
+        tags(pipeline(lang="xx", pretrained=str(tmp_path / "model"))("dogs like to race"))
+        == expected
+    )
 
     nlp.get_pipe("brill_tagger").save_rules(tmp_path / "copy.txt")
     trained(rules=str(tmp_path / "copy.txt")).to_disk(tmp_path / "other")
@@ -102,14 +104,14 @@ def test_own_templates_inline_or_in_a_file(tmp_path):
 @pytest.mark.parametrize("config", [{"max_rules": -1}, {"min_score": 0}, {"templates": ["x[0]"]}])
 def test_bad_settings_are_refused_at_once(config):
     with pytest.raises((SettingError, FormatError)):
-        pipeline(**config)
+        pipeline(lang="xx", **config)
 
 
 @pytest.mark.parametrize("earlier", ["test_all_nouns", "test_undeclared_nouns"])
 def test_learns_to_correct_any_tagger(earlier):
     nlp = trained(earlier)
     assert {rule.old for rule in nlp.get_pipe("brill_tagger").rules[:2]} == {"NN"}
-    for copy in (nlp, pipeline(earlier).from_bytes(nlp.to_bytes())):
+    for copy in (nlp, pipeline(earlier, lang="xx").from_bytes(nlp.to_bytes())):
         assert tags(copy("the race ended")) == "DT NN VBD"
 
 
@@ -119,20 +121,20 @@ def test_says_when_it_has_no_rules_for_its_place():
     with pytest.raises(NotTrainedError, match="no tagger before it"):
         trained("test_all_nouns")("Dogs race.", disable=["test_all_nouns"])
     with pytest.raises(NotTrainedError, match="has no model"):
-        pipeline(lang="de")("Hallo")
+        pipeline(lang="xx")("Hallo")
 
 
 def test_a_rule_file_needs_no_training_after_a_tagger(tmp_path):
     rules = write(tmp_path, "NN -> VB if word[-1]=zu")
-    assert tags(pipeline("test_all_nouns", lang="de", rules=rules)("zu gehen")) == "NN VB"
+    assert tags(pipeline("test_all_nouns", lang="xx", rules=rules)("zu gehen")) == "NN VB"
     with pytest.raises(NotTrainedError, match="needs a lexicon"):
-        pipeline(lang="de", rules=rules)("zu gehen")
+        pipeline(lang="xx", rules=rules)("zu gehen")
 
 
 def test_learns_from_mistakes_that_the_hmm_makes_only_on_unseen_text():
     # Each word occurs once, so the HMM is always right on the text that it was trained on.
     corpus = [f"{'ab'[i % 3 > 0]}/D x/X x/X w{i}/{'AB'[i % 3 > 0]}" for i in range(300)]
-    nlp = pipeline("hmm_tagger", templates=["word[-3]"])
+    nlp = pipeline("hmm_tagger", lang="xx", templates=["word[-3]"])
     spacy_hmm.fit(nlp, examples(nlp, corpus))
     assert "B -> A if word[-3]=a" in map(str, nlp.get_pipe("brill_tagger").rules)
     assert tags(nlp("a x x w999")) == "D X X A"
@@ -173,7 +175,7 @@ def test_bundled_rules(names):
     assert pipeline(rules=name).get_pipe("brill_tagger").rules == nlp.get_pipe("brill_tagger").rules
 
 
-def test_a_sourced_component_follows_its_new_pipeline(tmp_path):
+def test_a_sourced_component_follows_its_new_pipeline():
     def sourced(source, *names):
         nlp = spacy.blank("en")
         for name in names:
@@ -195,7 +197,7 @@ def test_a_sourced_component_follows_its_new_pipeline(tmp_path):
 
 
 def test_follows_spacys_tagger_while_it_is_trained(tmp_path):
-    nlp = pipeline("tagger")
+    nlp = pipeline("tagger", lang="xx")
     data, brill = examples(nlp), nlp.get_pipe("brill_tagger")
     with pytest.raises(NotTrainedError, match="tagger is not trained"):
         spacy_hmm.fit(nlp, data)

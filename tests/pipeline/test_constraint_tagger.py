@@ -91,7 +91,7 @@ def test_a_misspelt_tag_is_reported(make):
 
 
 def test_learns_a_dictionary():
-    nlp = spacy.blank("de")
+    nlp = spacy.blank("xx")
     nlp.add_pipe("constraint_tagger")
     with pytest.raises(NotTrainedError, match="Train it"):
         nlp("die")

@@ -51,7 +51,9 @@ def split_folds(lengths: Sequence[int], count: int = FOLDS) -> list[range]:
 
 def default_min_score(n_words: int, *, after_tagger: bool) -> int:
     """Ask more where more rules score by chance: in a larger corpus, and among fewer mistakes."""
-    return max(2, round((n_words / (8_000 if after_tagger else 12_000)) ** 0.5))
+    if after_tagger and n_words >= 5000:
+        return max(5, round((n_words / 8_000) ** 0.5))
+    return max(2, round((n_words / 12_000) ** 0.5))
 
 
 def learn_rules(

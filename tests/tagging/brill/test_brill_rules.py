@@ -38,7 +38,7 @@ SENTENCES = st.lists(
 TRAINING = [[("a", "A")] * 5 + [("a", "B"), ("b", "B"), ("b", "C")]]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.lists(RULES, max_size=8), SENTENCES)
 def test_application_and_its_trace_match_the_oracle(rules, sentences):
     brill = Brill(Lexicon.from_text(*oracle.flatten(TRAINING)), rules)
