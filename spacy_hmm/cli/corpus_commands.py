@@ -10,7 +10,7 @@ from typing import IO, Annotated, Any
 
 import typer
 
-from spacy_hmm.cli.console import tell, write_json, write_tables
+from spacy_hmm.cli.console import write_json, write_tables
 from spacy_hmm.cli.inputs import (
     ATTRS,
     STANDARD_STREAM,
@@ -19,11 +19,13 @@ from spacy_hmm.cli.inputs import (
     read_corpus_argument,
     select_attr,
 )
+from spacy_hmm.cli.losses import Unread, report_unwritten
 from spacy_hmm.cli.models import add_component, load_pipeline
 from spacy_hmm.corpora import Sentence
-from spacy_hmm.corpora.writers import FORMATS, LAYERS, reads_back, write_sentences
+from spacy_hmm.corpora.writers import FORMATS, write_sentences
 from spacy_hmm.errors import DataError, SettingError, check_choice
 from spacy_hmm.files import atomic_write
+from spacy_hmm.trees.spans import tree_from_spans, tree_spans
 
 DOC_BIN = "spacy"
 OUTPUT_FORMATS = (*FORMATS, DOC_BIN)
@@ -54,10 +56,12 @@ def convert(
     check_choice("--format", name, OUTPUT_FORMATS)
     check_choice("--attr", attr, ATTRS)
     _check_output(source, output, name)
-    sentences = read_corpus_argument(source)
+    unread = Unread()
+    sentences = read_corpus_argument(source, unread)
     if head_rules:
         sentences = _add_dependencies(sentences, head_rules)
-    sentences = select_attr(sentences, attr)
+    if attr == "pos":
+        sentences = _use_universal_tags(sentences)
     with ExitStack() as files:
         stream: Any = sys.stdout.buffer
         if output != STANDARD_STREAM:
@@ -67,7 +71,8 @@ def convert(
         if name == DOC_BIN:
             _write_doc_bin(sentences, stream)
         else:
-            write_sentences(_report_losses(sentences, name), stream, name)
+            write_sentences(report_unwritten(sentences, name), stream, name)
+    unread.report()
 
 
 def stats(
@@ -113,25 +118,15 @@ def _check_output(source: str, output: str, name: str) -> None:
         raise SettingError(f"{output}: a .spacy file is compressed already. Leave out .gz.")
 
 
-def _report_losses(sentences: Iterable[Sentence], name: str) -> Iterator[Sentence]:
-    """Pass the sentences on, and then say what the format could not hold."""
-    foreign = [layer for layer in LAYERS if layer not in FORMATS[name].layers]
-    lost: set[str] = set()
-    changed, first_changed = 0, ""
+def _use_universal_tags(sentences: Iterable[Sentence]) -> Iterator[Sentence]:
     for sentence in sentences:
-        lost.update(layer for layer in foreign if getattr(sentence, layer))
-        if not reads_back(sentence, name):
-            changed += 1
-            first_changed = first_changed or sentence.origin
-        yield sentence
-    if lost:
-        tell("Note", f"the format {name} has no place for: {', '.join(sorted(lost))}.")
-    if changed:
-        tell(
-            "Warning",
-            f"{first_changed}: the format {name} cannot spell every word of this sentence, which "
-            f"will read back changed ({changed:,} in all). A .spacy file keeps any word.",
-        )
+        if not sentence.pos:
+            raise DataError(f"{sentence.origin}: there is no universal tag here. Leave out --attr.")
+        tree = sentence.tree
+        if tree is not None:
+            tags = [tag or "X" for tag in sentence.pos]
+            tree = tree_from_spans(sentence.words, tags, tree_spans(tree))
+        yield replace(sentence, tags=sentence.pos, tree=tree)
 
 
 def _add_dependencies(sentences: Iterable[Sentence], rules: str) -> Iterator[Sentence]:

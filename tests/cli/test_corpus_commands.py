@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 import spacy
-from spacy.tokens import DocBin
+from spacy.tokens import DocBin, Span
 
 from spacy_hmm.pipeline.corpus import read_any_sentences
 
@@ -57,3 +57,40 @@ def test_stats(command, treebank):
 def test_stats_points_to_the_layer_that_exists(command):
     assert "--attr pos" in command("stats", "-", stdin=ROWS).err
     assert "NOUN" in command("stats", "-", "--attr", "pos", stdin=ROWS).out
+
+
+@pytest.mark.parametrize(
+    ("corpus", "lost"),
+    [
+        ("1-2\tDogsbark" + "\t_" * 8 + f"\n{ROWS}", "multiword ranges"),
+        (ROWS + "2.1\tloudly" + "\t_" * 8, "empty nodes"),
+        (ROWS.replace("root\t_", "root\t0:root"), "enhanced dependencies"),
+        (ROWS.replace("root\t_\t_", "root\t_\tLang=en"), "MISC values other than SpaceAfter"),
+        (f"# newdoc\n# sent_id = a-1\n{ROWS}", "comments, sentence ids"),
+        ("(S (NP-SBJ\n (-NONE- *))\n (VP (VB Go)))", "empty elements, function tags"),
+        (f"# sent_id = 1\n# text = Dogs bark\n{ROWS}", None),
+        ("(S (-LRB- -LRB-) (NN x-ray))", None),
+        ("a\tDT\n#tag\tNN\n", None),
+    ],
+)
+def test_what_the_readers_leave_out_is_reported(command, corpus, lost):
+    Path("in").write_text(corpus)
+    note = f"Note: convert leaves out the input's {lost}.\n" if lost else ""
+    assert command("convert", "in", "out.conllu") == (0, "", note)
+    assert command("convert", "-", "out.spacy", stdin=corpus) == (0, "", note)
+
+
+def test_what_a_doc_bin_loses_is_reported(command):
+    doc = spacy.blank("en")("Ann left.")
+    doc.ents, doc.cats = [Span(doc, 0, 1, "PERSON")], {"news": 1.0}
+    DocBin(docs=[doc]).to_disk("in.spacy")
+    notes = command("convert", "in.spacy", "out.conllx").err
+    assert "no place for: spacing" in notes
+    assert "the input's categories, entities." in notes
+
+
+def test_universal_tags_reach_trees_and_must_exist(command, treebank):
+    corpus = f"# constituency = (S (NNS Dogs) (VBP bark))\n{ROWS}"
+    result = command("convert", "-", "-", "--format", "brackets", "--attr", "pos", stdin=corpus)
+    assert result.out == "(ROOT (S (NOUN Dogs) (VERB bark)))\n"
+    assert "no universal tag" in command("convert", treebank, "out.conllu", "--attr", "pos").err
