@@ -63,7 +63,10 @@ def run(arguments: Sequence[str]) -> int:
             sys.stdout.flush()
         except (KeyboardInterrupt, typer.Abort):
             return INTERRUPTED
-        except BrokenPipeError:
+        except (BrokenPipeError, SystemExit) as error:
+            # Typer answers a pipe that closes during a command with an exit of its own.
+            if isinstance(error, SystemExit) and not isinstance(error.__context__, BrokenPipeError):
+                raise
             # Python flushes standard output again as it exits.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return PIPE_CLOSED

@@ -54,13 +54,22 @@ def names_pipeline(name: str) -> bool:
     return (Path(name) / "config.cfg").is_file() or (name.isidentifier() and is_package(name))
 
 
+def names_components(name: str) -> bool:
+    from spacy.language import Language
+
+    factory = name.rpartition("+")[2].partition(":")[0]
+    return not Path(name).exists() and Language.has_factory(factory)
+
+
 def add_component(nlp: Language, factory: str, settings: dict[str, Any], **place: Any) -> None:
     try:
         nlp.add_pipe(factory, config=settings, **place)
     except SpacyHmmError:
         raise
     except ValueError as error:
-        raise SettingError(f"{factory} cannot be added: {error}") from error
+        # spaCy ends its complaint about a setting with a dump of the whole config.
+        cause = str(error).partition("{'nlp':")[0].strip()
+        raise SettingError(f"{factory} cannot be added: {cause}") from error
 
 
 def find_components(nlp: Language, factories: Sequence[str]) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from spacy_hmm.cli.inputs import ATTRS, read_corpus_argument, select_attr
-from spacy_hmm.cli.models import load_pipeline, names_pipeline
+from spacy_hmm.cli.models import load_pipeline, names_components, names_pipeline
 from spacy_hmm.cli.systems import BASELINE_NAME, run_pipeline, train_baseline
 from spacy_hmm.corpora import Sentence
 from spacy_hmm.errors import DataError, FormatError, SettingError, check_choice
@@ -25,7 +25,7 @@ def run_trial(
     """Read everything first, so that a mistake shows before any long run."""
     if attr is not None:
         check_choice("--attr", attr, ATTRS)
-    if names_pipeline(gold_name):
+    if names_pipeline(gold_name) or names_components(gold_name):
         order = "compare GOLD MODEL..." if comparing else "evaluate MODEL GOLD"
         raise SettingError(f"{gold_name} is a pipeline, not a corpus. The order is: {order}")
     gold = list(read_corpus_argument(gold_name))
@@ -104,10 +104,14 @@ def _keep_shared_sentences(
 
 
 def _choose_attr(gold: Sequence[Sentence], systems: Sequence[System]) -> str:
-    predicted = [sentence for system in systems for sentence in system.sentences]
-    share_tags = any(s.tags for s in gold) and any(s.tags for s in predicted)
-    share_pos = any(s.pos for s in gold) and any(s.pos for s in predicted)
-    return "pos" if share_pos and not share_tags else "tag"
+    """Return the layer on which more of the systems can be scored."""
+
+    def count_scored(layer: str) -> int:
+        sides = [gold, *(system.sentences for system in systems)]
+        in_gold, *in_systems = (any(getattr(s, layer) for s in side) for side in sides)
+        return in_gold * sum(in_systems)
+
+    return "pos" if count_scored("pos") > count_scored("tags") else "tag"
 
 
 def _layers(sentences: Sequence[Sentence], attr: str) -> str:

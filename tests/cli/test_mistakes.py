@@ -32,6 +32,7 @@ from spacy_hmm import __version__
         ("convert binary out.spacy", "binary data"),
         ("evaluate sentencizer trees.ptb", "nothing to score"),
         ("evaluate trees.ptb blank:en", "The order is: evaluate MODEL GOLD"),
+        ("compare hmm_tagger trees.ptb", "The order is: compare GOLD MODEL"),
         ("compare trees.ptb other.txt", "No gold sentence is also in other.txt"),
         ("compare trees.ptb run/model-best", "neither a pipeline"),
         ("compare trees.ptb other.txt --html other.txt", "one of the inputs"),
@@ -49,6 +50,7 @@ def test_a_mistake_ends_in_one_line(command, treebank, line, message):
     assert (out, err.count("\n")) == ("", 1)
     assert err.startswith("Error: ")
     assert message in err
+    assert " object at 0x" not in err
 
 
 def test_help_and_version(command):
@@ -65,3 +67,4 @@ def test_a_closed_pipe_ends_quietly_and_text_formats_need_no_spacy(tmp_path, tre
         assert b"ROOT" in process.stdout.readline()
         process.stdout.close()
         assert process.stderr.read() == b""
+        assert process.wait() == 141

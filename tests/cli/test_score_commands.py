@@ -67,3 +67,9 @@ def test_a_pipeline_that_retokenises_is_refused(command, treebank):
     result = command("evaluate", "test_merge_first_two", treebank)
     assert result.status == 1
     assert "trees.ptb:1" in result.err
+
+
+def test_compare_picks_the_tags_that_every_system_has(command):
+    rows = "1\tDogs\t_\tNOUN\tNNS\t_\t_\t_\t_\t_\n"
+    result = command("compare", "-", "hmm_tagger", "hmm_tagger:attr=pos", "--json", stdin=rows)
+    assert json.loads(result.out)["attr"] == "pos"
