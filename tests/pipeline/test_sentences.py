@@ -24,6 +24,15 @@ NLP = spacy.blank("en")
         ["Well... maybe...", "Then again, no."],
         ["1. Mix it.", "2. Bake it."],
         ["Great! :)", "See you."],
+        ["Sgt. Lee drew Fig. 3 on pp. 4-5.", "Kim et al. (2019) chose No. 5."],
+        ["Bring pens, ink, etc. and paper, etc.", "Then sit.", "No.", "Stand."],
+        ["It is made in the U.S.", "The U.S. Army met J. R. Lee at 5 p.m.", "He left."],
+        ["Read a classic, e.g. The Odyssey."],
+        ["1. Buy milk\n", "2. Buy eggs\n", "3) Go home"],
+        ["We need:\n", "- apples\n", "- pears"],
+        ["II. Methods.", "2.1. Mice."],
+        ["She was aged\n42.", "It was odd\n- or so we thought."],
+        ["«Почему?» — спросил он.", "Она ушла."],
     ],
 )
 def test_splits(sentences):
