@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -224,8 +225,20 @@ class HmmTagger(Tagger, LearnedComponent[TaggerModel]):
         allowed = [tuple(tags) if tags else None for tags in candidates or [None] * len(batch)]
         if kept is not None:
             labels, ids = self.read_tags(batch)
-            for word, tag in zip(np.flatnonzero(kept).tolist(), ids[kept].tolist(), strict=True):
-                allowed[word] = (labels[tag],)
+            own, sentences = self.hmm.labels, batch.sentences
+
+            @cache
+            def standing_for(tag: str, word_type: int) -> tuple[str, ...]:
+                if self.attr != "pos" or tag in own:
+                    return (tag,)
+                # A model of fine tags does not know the pos_ itself.
+                return self.tag_map.tags_giving(tag, sentences.types[word_type], own)
+
+            words = np.flatnonzero(kept)
+            for word, tag, word_type in np.stack(
+                [words, ids[kept], sentences.words[kept]], 1
+            ).tolist():
+                allowed[word] = standing_for(labels[tag], word_type) or None
         return allowed
 
 

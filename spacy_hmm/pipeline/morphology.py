@@ -85,6 +85,17 @@ class TagMap:
             {(word, tag): (pos, morph) for word, tag, pos, morph in payload["by_word"]},
         )
 
+    def tags_giving(self, pos: str, word: str, tags: Iterable[str]) -> tuple[str, ...]:
+        """Return those of `tags` that map to `pos`, for this word or by default."""
+
+        def gives(tag: str) -> bool:
+            key = word.lower(), tag
+            own = self.by_word.get(key) or penn.BY_WORD.get(key)
+            default = self.by_tag.get(tag) or penn.BY_TAG.get(tag)
+            return any(analysis and analysis[0] == pos for analysis in (own, default))
+
+        return tuple(filter(gives, tags))
+
     def analyse(
         self, batch: Batch, labels: Sequence[str], tags: Ints
     ) -> tuple[Ints, list[Analysis]]:

@@ -218,3 +218,14 @@ def test_the_rule_lemmatizer_works_on_its_output():
     nlp.add_pipe("hmm_tagger", first=True)
     lemmas = [token.lemma_ for token in nlp("The children bought bigger boxes")]
     assert lemmas == ["the", "child", "buy", "big", "box"]
+
+
+def test_a_kept_pos_guides_a_model_of_fine_tags():
+    nlp = pipeline(attr="pos", overwrite=False)
+    found = {}
+    for pos in ("AUX", "NOUN"):
+        doc = nlp.make_doc("That can rust")
+        doc[1].pos_ = pos
+        found[pos] = [token.pos_ for token in nlp(doc)]
+    assert found["AUX"][1:] == ["AUX", "VERB"]
+    assert found["NOUN"][1:] == ["NOUN", "NOUN"]
