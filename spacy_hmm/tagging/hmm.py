@@ -310,7 +310,9 @@ def _flatten(sentences: Iterable[Sequence[str]]) -> FlatSentences:
     flat = FlatSentences.from_lists(sentences)
     for word in flat.types:
         if not isinstance(word, str):
-            raise DataError(f"A word is a string, not {word!r}. Give the words without tags.")
+            raise DataError(
+                f"A word is a string, not the {type(word).__name__} {word!r}. Give its text alone."
+            )
     return flat
 
 

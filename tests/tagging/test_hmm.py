@@ -177,3 +177,10 @@ def test_mistakes_are_explained(mistake, error, message):
 def test_tables_the_wrong_way_round_warn():
     with pytest.warns(SpacyHmmWarning, match="sums to 1.8"):
         Hmm.from_tables({"A": 1}, {}, {"race": {"A": 0.9, "B": 0.9}})
+
+
+def test_words_that_are_no_strings_are_refused_in_tables_and_sentences():
+    with pytest.raises(SettingError, match="emissions has the key 1"):
+        Hmm.from_tables({"HOT": 1}, {"HOT": {"HOT": 1}}, {"HOT": {1: 0.5, 2: 0.5}})
+    with pytest.raises(DataError, match="not the int 1"):
+        will_hmm().tag([1, 2])

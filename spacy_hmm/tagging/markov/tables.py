@@ -86,6 +86,9 @@ def _read_table(name: str, table: Table) -> list[_Cell]:
             )
     sums: dict[str, float] = {}
     for outer, inner, value in cells:
+        for key in (outer, inner):
+            if not isinstance(key, str):
+                raise SettingError(f"{name} has the key {key!r}. Write tags and words as strings.")
         if not (isinstance(value, Real) and 0 <= float(value) <= 1 + 1e-9):
             place = "".join(f"[{key!r}]" for key in (outer, inner) if key != "")
             raise SettingError(f"{name}{place} is {value!r}. Use a probability from 0 to 1.")
