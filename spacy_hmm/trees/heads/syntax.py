@@ -227,7 +227,10 @@ class _Statement:
             else:
                 elements.append(self.read_element())
         if target is None and len(elements) > 1:
-            self.fail("the pattern has no target. Put [ ] around the child that the rule acts on")
+            self.fail(
+                "the pattern has no target. Put [ ] around the child that the rule acts on, "
+                "or ; between choices to try in turn"
+            )
         target = target or range(1)
         if action != "group" and elements[target.start][1]:
             self.fail("the target is one child. Remove the '*', '?' or '...' from it")

@@ -79,6 +79,7 @@ def test_a_backslash_puts_a_special_character_in_a_label():
         ("head first", "the end of the line"),
         ("head first A |", "the end of the line"),
         ("head first A B", "no target"),
+        ("head last A B C", "or ; between choices"),
         ("head first [A*]", "one child"),
         ("head first [A] <head>", "run before"),
         ("head first <nuon>", "<nuon> is not defined"),
