@@ -74,7 +74,8 @@ def test_sourcing_assembling_and_packaging(corpora, tmp_path):
     source = json.dumps(str(tmp_path / "model-best"))
     (tmp_path / "sourced.cfg").write_text(
         '[nlp]\nlang = "cs"\npipeline = ["hmm_tagger", "brill_tagger"]\n[components]\n'
-        f"[components.hmm_tagger]\nsource = {source}\n[components.brill_tagger]\nsource = {source}\n"
+        f"[components.hmm_tagger]\nsource = {source}\n"
+        f"[components.brill_tagger]\nsource = {source}\n"
     )
     command("assemble", tmp_path / "sourced.cfg", tmp_path / "assembled")
     doc = spacy.load(tmp_path / "assembled")("the saw saw a dog")

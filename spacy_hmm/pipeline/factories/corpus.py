@@ -1,3 +1,5 @@
+"""The corpus reader for training configs."""
+
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
