@@ -22,7 +22,7 @@ from .common import cpu_time, default_tagger, make_docs, masc_gum, print_table
 SETTINGS: dict[str, dict[str, int]] = {
     "plain": {"split_rounds": 0},
     "default": {},
-    "most accurate": {"split_rounds": 5, "n_grammars": 12},
+    "most accurate": {"n_grammars": 12},
 }
 FOUR = ("hmm_tagger", "brill_tagger", "pcfg_parser", "head_dependencies")
 

@@ -8,10 +8,11 @@ from spacy.language import Language
 from spacy.tokens import Doc
 from spacy.training import Example
 
-from ..errors import SettingError, check_choice, check_minimum
+from ..errors import DataError, SettingError, check_choice, check_minimum
 from ..files import PathLike
 from ..parsing.latent.model import TreebankModel
 from ..parsing.latent.parser import Result, TreebankParser
+from .constituents import CONSTITUENTS
 from .learned import LearnedComponent
 from .morphology import TagMap
 from .parsing import (
@@ -83,6 +84,8 @@ class PcfgParser(LearnedComponent[LearnedPcfg]):
                 "terminals='tags' is for a hand-written grammar. Set `grammar` too, or use "
                 "tags='fixed' to build a learned grammar's trees on existing tags."
             )
+        if not split_rounds:  # The plain grammar depends on neither.
+            n_grammars, seed = 1, 0
         super().__init__(
             nlp,
             name,
@@ -99,9 +102,23 @@ class PcfgParser(LearnedComponent[LearnedPcfg]):
     def needs_training(self) -> bool:
         return "grammar" not in self.file_names
 
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The phrase labels of a model that is trained or loaded. Asking loads none."""
+        if self._learned is None:
+            return ()
+        chains = self._learned.parser.model.skeleton.chains
+        return tuple(sorted({label for chain in chains for label in chain}))
+
     def learn(self, examples: Sequence[Example], nlp: Language) -> LearnedPcfg:
         from ..parsing.latent.training import train_model
 
+        for doc in (eg.reference for eg in examples if CONSTITUENTS in eg.reference.spans):
+            if untagged := [token.text for token in doc if not (token.tag or token.is_space)]:
+                raise DataError(
+                    f"{self.name} cannot learn from a tree whose word {untagged[0]!r} has no tag, "
+                    f"in {doc.text[:60]!r}. Set `tag_` on every word, or leave the example out."
+                )
         model = train_model(training_trees(examples), **self.training)
         return LearnedPcfg(TreebankParser(model), TagMap.learn(eg.reference for eg in examples))
 
@@ -140,7 +157,15 @@ class PcfgParser(LearnedComponent[LearnedPcfg]):
         return [self._to_parse(*pair) for pair in zip(inputs, results, strict=True)]
 
     def _to_parse(self, item: ParserInput, result: Result) -> SentenceParse:
-        readings = None if result.readings is None else [Reading(*one) for one in result.readings]
+        kept = [""] * len(item.tags) if self.tags == "overwrite" else item.tags
+        readings = (
+            None
+            if result.readings is None
+            else [
+                Reading([old or new for old, new in zip(kept, tags, strict=True)], spans, logprob)
+                for tags, spans, logprob in result.readings
+            ]
+        )
         failure = None if result.is_whole else NO_PARSE
         return SentenceParse(
             result.tags, result.spans, failure, result.confidences, readings, result.logprob

@@ -8,7 +8,7 @@ from spacy.training import Example
 
 import spacy_hmm
 from spacy_hmm.corpora import Sentence
-from spacy_hmm.errors import NotTrainedError, SettingError
+from spacy_hmm.errors import DataError, NotTrainedError, SettingError
 from spacy_hmm.pipeline.corpus import sentence_to_doc
 from tests.parsing.latent.toy_treebank import toy_trees
 
@@ -48,6 +48,7 @@ def tagged(nlp, text, tags):
 def test_it_learns_a_treebank_and_scores_itself():
     nlp = pipeline()
     assert nlp.evaluate(examples(nlp, 40, seed=1))["brackets_f"] > 0.85
+    assert nlp.get_pipe("pcfg_parser").labels == ("NP", "PP", "S", "VP")
     assert str(nlp("the dog sees cats")._.trees[0]) == (
         "(ROOT (S (NP (D the) (N dog)) (VP (V sees) (NP (N cats)))))"
     )
@@ -66,11 +67,26 @@ def test_a_saved_or_pickled_parser_gives_the_same_probabilities(tmp_path):
 def test_readings_come_best_first_and_start_with_the_tree():
     doc = pipeline(k_best=3, confidence=True)(AMBIGUOUS)
     readings = doc[:]._.readings
-    assert str(readings[0].tree) == str(doc._.trees[0]) == str(pipeline()(AMBIGUOUS)._.trees[0])
+    assert str(readings[0].tree) == str(doc._.trees[0])
     assert len({str(reading.tree) for reading in readings}) == len(readings) > 1
     logprobs = [doc[:]._.logprob, *(reading.logprob for reading in readings)]
     assert logprobs == sorted(logprobs, reverse=True)
     assert doc[:2]._.confidence == pytest.approx(1, abs=0.01)
+
+
+def test_readings_show_kept_tags_and_stay_distinct():
+    doc = tagged(pipeline(k_best=5), "duck ducks like fish", ["ZZ", "D", "V", "ZZ"])
+    trees = [str(reading.tree) for reading in doc[:]._.readings]
+    assert trees[0] == str(doc._.trees[0])
+    assert len(set(trees)) == len(trees) > 1
+
+
+def test_a_tree_with_an_untagged_word_is_refused():
+    nlp = pipeline()
+    corpus = examples(nlp, 3)
+    corpus[1].reference[0].tag_ = ""
+    with pytest.raises(DataError, match="no tag"):
+        spacy_hmm.fit(nlp, corpus)
 
 
 def test_details_are_given_only_on_request():

@@ -73,10 +73,12 @@ class Blocks(NamedTuple):
 
     shapes: (R, 4) a block's start, and its three sizes; the last is padded to whole vectors.
     A stay rule's block is one row, with a parent size of 0.
+    lefts: (R, 2) the range of left subcategories outside which a block is zero.
     width: the largest number of subcategories, padded.
     """
 
     shapes: Ints
+    lefts: Ints
     weights: Floats
     width: int
 
@@ -104,7 +106,8 @@ def merge_losses(
     shares: (S, width / 2) the first subcategory's share of each pair's count.
     """
     losses = np.zeros(shares.shape)
-    arguments = [*_sweep_arguments(trees, blocks, emissions, _NOTHING), symbols, shares, losses]
+    arguments = _sweep_arguments(trees, blocks, emissions, _NOTHING)
+    arguments += symbols, shares, losses
     _add_losses(*arguments)
     return losses
 
@@ -125,6 +128,7 @@ def _sweep(
     edges: Ints,
     offsets: Ints,
     shapes: Ints,
+    lefts: Ints,
     weights: Floats,
     width: int,
     emissions: Floats,
@@ -168,12 +172,12 @@ def _sweep(
                 n_a, n_b, n_c = shapes[rule, 1], shapes[rule, 2], shapes[rule, 3]
                 for c in range(0, n_c, LANES):
                     below = load(inside, right * width + c) * factor
-                    row = shapes[rule, 0] + c
+                    start, low, high = shapes[rule, 0] + c, lefts[rule, 0], lefts[rule, 1]
                     if n_a == 0:
-                        add_to(inside, up + c, below * load(weights, row))
+                        add_to(inside, up + c, below * load(weights, start))
                     for a in range(n_a):
-                        summed = zero
-                        for b in range(n_b):
+                        summed, row = zero, start + (a * n_b + low) * n_c
+                        for b in range(low, high):
                             summed += load(weights, row) * spread_at(inside, left * width + b)
                             row += n_c
                         inside[np.uint64(up + a)] += total(summed * below)
@@ -215,7 +219,7 @@ def _sweep(
                     if len(counts):
                         add_to(counts, start, load(outside, up + c) * below)
                 else:
-                    for b in range(n_b):
+                    for b in range(lefts[rule, 0], lefts[rule, 1]):
                         beside = spread_at(inside, left * width + b)
                         summed, row = zero, start + b * n_c
                         if len(counts):
@@ -241,6 +245,7 @@ def _add_losses(
     edges: Ints,
     offsets: Ints,
     shapes: Ints,
+    lefts: Ints,
     weights: Floats,
     width: int,
     emissions: Floats,
@@ -257,7 +262,7 @@ def _add_losses(
     for sentence in range(len(offsets) - 1):
         bounds = offsets[sentence : sentence + 2]
         _sweep(
-            edges, bounds, shapes, weights, width, emissions, counts,
+            edges, bounds, shapes, lefts, weights, width, emissions, counts,
             inside, outside, powers, logprobs, posteriors,
         )  # fmt: skip
         for edge in range(bounds[0], bounds[1]):

@@ -37,7 +37,14 @@ class Layout:
         self.tag_width = int(padded(self.sizes[skeleton.first_tag :].max()))
 
     def blocks(self, weights: Floats) -> Blocks:
-        return Blocks(self.shapes, weights, self.width)
+        lefts = np.column_stack([np.zeros(len(self.shapes), np.int64), self.shapes[:, 2]])
+        return Blocks(self.shapes, lefts, weights, self.width)
+
+    def sparse_blocks(self, weights: Floats) -> Blocks:
+        """Return blocks that pass over the left subcategories with no weight."""
+        is_used = self._margins(weights)[0][:, 1] > 0
+        lefts = np.column_stack([is_used.argmax(1), self.width - is_used[:, ::-1].argmax(1)])
+        return Blocks(self.shapes, lefts, weights, self.width)
 
     def first_cells(self, values: Ints) -> Floats:
         """Return an array with one value at the start of each rule's block."""

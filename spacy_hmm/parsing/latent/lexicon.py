@@ -89,13 +89,19 @@ class Lexicon:
         rows = find_sorted(self._row_keys, keys.ravel()).reshape(keys.shape)
         return np.where((rows < 0) | (classes < 0), self.n_rows - 1, rows)
 
-    def tag_probabilities(self, words: Sequence[str], classes: Ints) -> tuple[Floats, Floats]:
-        """Return P(tag | word) as (N, T), and log P(word). An unknown word counts as seen once."""
+    def tag_probabilities(
+        self, words: Sequence[str], classes: Ints, smooth: bool
+    ) -> tuple[Floats, Floats]:
+        """Return P(tag | word) as (N, T), and log P(word). An unknown word counts as seen once.
+
+        smooth: whether a known word may have a tag that it was never seen with.
+        """
         known = classes[:, -1]
         guesses = self.guesser.guess(words, floor=MIN_TAG_SHARE, known=known)
         counts = np.zeros((len(words), self.n_tags))
         counts[guesses.entry_rows, guesses.columns] = GUESS_COUNT * guesses.values
         places = np.flatnonzero(known >= 0)
+        counts[places] *= smooth
         seen = self.counts.take(known[places])
         counts[places[seen.entry_rows], seen.columns] += seen.values
         probabilities = counts / counts.sum(axis=1, keepdims=True)

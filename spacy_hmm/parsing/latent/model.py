@@ -56,7 +56,8 @@ class LatentGrammar:
     @cached_property
     def blocks(self) -> Blocks:
         counts = self.rule_counts.expand(self.layout.n_cells)
-        return self.layout.blocks(self.layout.estimate(counts, self.smoothing, out=counts))
+        weights = self.layout.estimate(counts, self.smoothing, out=counts)
+        return (self.layout.blocks if self.smoothing.floor else self.layout.sparse_blocks)(weights)
 
     @cached_property
     def emissions(self) -> Emissions:
@@ -97,6 +98,11 @@ class TreebankModel:
     @property
     def lexicon(self) -> Lexicon:
         return self.word_model.lexicon
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is the unsmoothed grammar of zero rounds."""
+        return not any(self.grammars[0].smoothing)
 
     @cached_property
     def bare_grammar(self) -> LatentGrammar:

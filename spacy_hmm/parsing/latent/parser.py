@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from itertools import pairwise
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +19,9 @@ from .search import Pruning, Search, Words
 from .skeleton import GOAL
 
 CHUNK_WORDS = 600
-HINT_ODDS = 4.0  # How much likelier a word's existing tag is than the word alone makes it.
-HINT_FLOOR = 0.01
+LONG_SENTENCE = 150  # Threads take turns at longer ones, whose charts are large.
+HINT_ODDS = 2.0  # How much likelier a word's existing tag is than the word alone makes it.
+HINT_FLOOR = 0.01  # The least probability that the word alone is taken to give that tag.
 LOOSER = 1e-4
 DEFAULT_PRUNING = Pruning()
 
@@ -53,16 +56,22 @@ class TreebankParser:
         says nothing.
         """
 
-        def parse_chunk(part: slice) -> list[Result]:
-            words = self.look_up(sentences[part], tags[part] if tags else None, fixed)
+        def parse_chunk(part: slice, smooth: bool = not self.model.is_plain) -> list[Result]:
+            words = self.look_up(sentences[part], tags[part] if tags else None, fixed, smooth)
             bounds = np.cumsum([0, *map(len, sentences[part])]).tolist()
             tasks = [_Task(start, end, GOAL) for start, end in pairwise(bounds)]
-            results = self._solve(words, tasks, k_best, confidence)
+            with one_at_a_time if max(np.diff(bounds)) > LONG_SENTENCE else nullcontext():
+                results = self._solve(words, tasks, k_best, confidence)
+                for number, task in enumerate(tasks):
+                    if results[number] is None and smooth:
+                        results[number] = self._parse_pieces(words, task, k_best, confidence)
+            # The plain grammar tries tags that a word was never seen with only when it must.
             return [
-                result or self._parse_pieces(words, task, k_best, confidence)
-                for task, result in zip(tasks, results, strict=True)
+                result or parse_chunk(slice(number, number + 1), smooth=True)[0]
+                for number, result in enumerate(results, start=part.start)
             ]
 
+        one_at_a_time = Lock()
         chunks = _chunks(sentences, n_threads)
         if n_threads == 1 or len(chunks) < 2:
             return [result for chunk in chunks for result in parse_chunk(chunk)]
@@ -74,19 +83,22 @@ class TreebankParser:
         sentences: Sequence[Sequence[str]],
         tags: Sequence[Sequence[str]] | None = None,
         fixed: bool = False,
+        smooth: bool = True,
     ) -> Words:
         """Score every word of the sentences for every tag."""
         types, numbers = number_strings([word for sentence in sentences for word in sentence])
         lexicon = self.model.lexicon
         classes = lexicon.classify(types)
-        probabilities, logprobs = lexicon.tag_probabilities(types, classes)
+        probabilities, logprobs = lexicon.tag_probabilities(types, classes, smooth)
         probabilities = probabilities[numbers]
         probabilities[probabilities < MIN_TAG_SHARE] = 0
+        untagged = np.ones(len(numbers), np.bool_)
         if tags:
+            untagged[:] = [not tag for row in tags for tag in row]
             given = np.array([self._tag_numbers.get(tag, -1) for row in tags for tag in row])
             _apply_tags(probabilities, given, fixed)
         scores = (probabilities / lexicon.tag_shares).astype(np.float32)
-        return Words(scores, logprobs[numbers], classes[numbers])
+        return Words(scores, logprobs[numbers], classes[numbers], untagged)
 
     def _solve(
         self, words: Words, tasks: list[_Task], k_best: int, confidence: bool

@@ -13,8 +13,8 @@ from .model import Counts, LatentGrammar
 from .skeleton import GOAL, STAY, Skeleton
 
 # A finished grammar keeps no smaller counts.
-SMALLEST_RULE_COUNT = 1e-4
-SMALLEST_WORD_COUNT = 3e-3
+SMALLEST_RULE_COUNT = 1e-3
+SMALLEST_WORD_COUNT = 1e-2
 
 
 class Schedule(NamedTuple):

@@ -1,15 +1,17 @@
 """Reading trees, confidences and probabilities off a finished search."""
 
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import compress, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Ints
 from ...trees.spans import LabelledSpan
 from .forest import LEAF, Forests
 from .readings import best_trees
 from .search import Search
+
+SPARE_TREES = 20  # The decoder does not rank trees quite as their probabilities do.
 
 
 class Reading(NamedTuple):
@@ -30,20 +32,26 @@ class Result(NamedTuple):
 
 
 def decode(search: Search, k_best: int, confidence: bool) -> list[Result | None]:
-    """Choose each sentence's tree by max-rule product. None stands for an empty forest."""
+    """Choose each sentence's tree by max-rule product, or with `k_best` as its first reading.
+
+    None stands for an empty forest.
+    """
     chosen, offsets = search.forests.best_edges(search.scores)
     results: list[Result | None] = []
     for sentence, (first, last) in enumerate(pairwise(offsets.tolist())):
         if first == last:
             results.append(None)
             continue
-        tags, spans = _tags_and_spans(search, sentence, chosen[first:last])
+        readings = _readings(search, sentence, k_best) if k_best else None
+        tags, spans = (
+            readings[0][:2] if readings else _tags_and_spans(search, sentence, chosen[first:last])
+        )
         results.append(
             Result(
                 tags,
                 spans,
                 confidences=_confidences(search, sentence, spans) if confidence else None,
-                readings=_readings(search, sentence, k_best) if k_best else None,
+                readings=readings,
                 logprob=search.logprob(sentence) if k_best or confidence else None,
             )
         )
@@ -80,15 +88,17 @@ def _confidences(search: Search, sentence: int, spans: list[LabelledSpan]) -> li
 
 
 def _readings(search: Search, sentence: int, k: int) -> list[Reading]:
-    """The chosen tree comes first, so no other is given a higher probability than it has."""
+    """Rank the decoder's best trees by probability. Those that differ in kept tags alone add up."""
     first, last = search.forests.offsets[sentence : sentence + 2]
     edges = search.forests.edges[first:last]
-    trees = best_trees(edges, search.scores[first:last], k)
-    logprobs: Floats = search.tree_logprobs(
-        sentence, Forests.join([edges[np.sort(tree)] for tree in trees])
-    )
-    logprobs = np.minimum(logprobs, logprobs[0])
-    return [
-        Reading(*_tags_and_spans(search, sentence, first + np.array(trees[n])), float(logprobs[n]))
-        for n in np.argsort(-logprobs, kind="stable")
-    ]
+    trees = best_trees(edges, search.scores[first:last], 2 * k + SPARE_TREES)
+    alone = Forests.join([edges[np.sort(tree)] for tree in trees])
+    logprobs = search.tree_logprobs(sentence, alone)
+    readings: dict[Any, Reading] = {}
+    for number in np.argsort(-logprobs, kind="stable"):
+        tags, spans = _tags_and_spans(search, sentence, first + np.array(trees[number]))
+        key = *spans, *compress(tags, search.untagged(sentence))
+        earlier = readings.get(key, Reading(tags, spans, -np.inf))
+        logprob = float(np.logaddexp(earlier.logprob, logprobs[number]))
+        readings[key] = earlier._replace(logprob=logprob)
+    return sorted(readings.values(), key=lambda reading: -reading.logprob)[:k]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from .coarse import Forest
 from .forest import LEAF, Forests, inside_outside
 from .model import LatentGrammar, TreebankModel
@@ -16,9 +16,9 @@ MIN_POSTERIOR = 1e-12
 class Pruning(NamedTuple):
     """The posterior below which an edge is dropped, after each kind of pass."""
 
-    coarse: float = 1e-5
-    pruner: float = 1e-5
-    grammar: float = 1e-5
+    coarse: float = 3e-5
+    pruner: float = 3e-5
+    grammar: float = 3e-5
 
     def loosened(self, factor: float) -> "Pruning":
         return Pruning(*(threshold * factor for threshold in self))
@@ -28,11 +28,13 @@ class Words(NamedTuple):
     """Sentences, concatenated.
 
     scores: (N, T) P(word | tag) / P(word). logprobs: (N,) log P(word). classes: see Lexicon.
+    untagged: (N,) False where the word came with a tag.
     """
 
     scores: Floats
     logprobs: Floats
     classes: Ints
+    untagged: Bools
 
 
 class Search:
@@ -52,8 +54,9 @@ class Search:
         self.scores = np.zeros(len(self.posteriors))
         self._grammars: list[LatentGrammar] = []
         self._logprobs: list[Floats] = []
-        self._constants = [
-            words.logprobs[start : start + forest.items[-1, 1]].sum() if len(forest.edges) else 0.0
+        self._words = words
+        self._parts = [
+            slice(start, start + (forest.items[-1, 1] if len(forest.edges) else 0))
             for start, forest in zip(starts, found, strict=True)
         ]
         self.items = np.concatenate([forest.items for forest in found])
@@ -91,15 +94,18 @@ class Search:
             # The more grammars agree that an edge is unlikely, the surer it is.
             self.narrow(pruning.grammar * min(done + 1, 5) ** 2)
 
+    def untagged(self, sentence: int) -> list[bool]:
+        return list(self._words.untagged[self._parts[sentence]])
+
     def logprob(self, sentence: int) -> float:
         """Return the log of the grammars' mean probability of the trees left by pruning."""
         logprob = _log_mean([row[sentence] for row in self._logprobs])
-        return float(logprob + self._constants[sentence])
+        return float(logprob + self._words.logprobs[self._parts[sentence]].sum())
 
     def tree_logprobs(self, sentence: int, trees: Forests) -> Floats:
         """Return the same for single trees of a sentence, each summed over its subcategories."""
         logprobs = [self._score(trees, grammar)[0] for grammar in self._grammars]
-        return _log_mean(logprobs) + self._constants[sentence]
+        return _log_mean(logprobs) + self._words.logprobs[self._parts[sentence]].sum()
 
     def _score(self, forests: Forests, grammar: LatentGrammar) -> tuple[Floats, Floats]:
         """Run inside-outside on forests that are made of this search's edges."""

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Any
 
 from spacy.language import Language
@@ -24,11 +25,11 @@ from spacy.language import Language
 def make_pcfg_parser(
     nlp: Language,
     name: str,
-    pretrained: Any,
+    pretrained: str | Path | None,
     split_rounds: int,
     n_grammars: int,
     seed: int,
-    grammar: Any,
+    grammar: str | Path | None,
     terminals: str,
     tags: str,
     k_best: int,

@@ -139,14 +139,15 @@ def test_the_product_of_grammars_matches_enumeration(rounds, sentence):
         sum(np.log(max(one[rule], 1e-12)) for one in by_grammar for rule in anchored_rules(tree))
         for tree in trees
     ]
+    [decoded] = subject.parse([sentence])
+    chosen = analyses.index((tuple(decoded.tags), tuple(decoded.spans)))
+    assert scores[chosen] == pytest.approx(max(scores), abs=1e-2)
+
     numbers = [analyses.index((tuple(one.tags), tuple(one.spans))) for one in result.readings]
     assert analyses[numbers[0]] == (tuple(result.tags), tuple(result.spans))
-    assert scores[numbers[0]] == pytest.approx(max(scores), abs=1e-2)
-    assert sorted(scores[n] for n in numbers) == pytest.approx(sorted(scores)[-4:], abs=1e-2)
-    exact = np.log(table.mean(axis=0))[numbers]
-    assert [one.logprob for one in result.readings] == pytest.approx(
-        np.minimum(exact, exact[0]), abs=1e-3
-    )
+    exact, logprobs = np.log(table.mean(axis=0)), [one.logprob for one in result.readings]
+    assert logprobs == pytest.approx(exact[numbers], abs=1e-3)
+    assert logprobs == pytest.approx(sorted(exact, reverse=True)[:4], abs=1e-3)
 
     shares = (table / table.sum(axis=1, keepdims=True)).mean(axis=0)
     expected = [shares[[span in spans for _, spans in analyses]].sum() for span in result.spans]

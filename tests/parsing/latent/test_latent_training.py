@@ -127,6 +127,14 @@ def test_the_plain_grammar_gives_relative_frequencies():
     assert parse(parser, "saw men with hats") == high
 
 
+def test_the_plain_grammar_smooths_known_words_only_when_it_must():
+    short, long = "(ROOT (S (NP (N a)) (VP (V b))))", "(ROOT (S (NP (N c)) (VP (V b) (NP (N a)))))"
+    parser = plain_parser(short, short, short, long)
+    *seen, unseen = parser.parse([list("ab"), list("cba"), list("ba")], confidence=True)
+    assert np.exp([result.logprob for result in seen]) == pytest.approx([0.6, 0.04])
+    assert (unseen.is_whole, unseen.tags) == (True, ["N", "V"])
+
+
 @pytest.mark.parametrize(
     "tree",
     [
@@ -148,21 +156,8 @@ def test_a_tree_too_deep_for_recursion_trains():
 
 
 def test_pruning_that_leaves_no_tree_is_loosened():
-    sentence = [
-        "the",
-        "dog",
-        "sees",
-        "the",
-        "cat",
-        "with",
-        "the",
-        "fish",
-        "with",
-        "the",
-        "men",
-        "like",
-        "ducks",
-    ]
+    text = "the dog sees the cat with the fish with the men like ducks"
+    sentence = text.split()
     strict = TreebankParser(toy_model(2), Pruning(0.99, 0.99, 0.99))
     assert not len(Chart(strict.coarse, strict.look_up([sentence]).scores).forest(GOAL, 2).edges)
     [result], [expected] = strict.parse([sentence]), TreebankParser(toy_model(2)).parse([sentence])
