@@ -121,6 +121,16 @@ def test_rerun_makes_only_missing_and_damaged_shards(annotate, out):
     assert not list(out.glob(".*.tmp"))
 
 
+def test_identical_parts_of_one_line_are_all_kept(annotate, source, out):
+    text = ("x" * 999 + " ") * 350
+    (source / "a.txt").write_text(text)
+    assert annotate() == 0
+    assert "".join(read_texts(out)) == text + "".join(TEXTS)
+    before = shard_files(out)
+    assert annotate() == 0
+    assert shard_files(out) == before
+
+
 def test_changed_input(annotate, source, out):
     (source / "c.txt").write_text("Soon gone.")
     annotate()

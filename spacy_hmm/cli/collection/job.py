@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -89,8 +90,14 @@ class Job:
                 else:
                     yield item
 
+        # Parts of one long line can be alike in text, source and line, and each needs a name.
+        seen: Counter[str] = Counter()
         for documents in group_documents(readable(), self.shard_size):
-            yield shard_digest(documents, fingerprint), documents
+            digest = shard_digest(documents, fingerprint)
+            seen[digest] += 1
+            if seen[digest] > 1:
+                digest = shard_digest(documents, f"{fingerprint} {seen[digest]}")
+            yield digest, documents
 
     def _plan(self, fingerprint: str) -> Plan:
         plan = Plan(fingerprint)
