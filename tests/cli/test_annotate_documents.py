@@ -50,6 +50,23 @@ def test_a_bad_line_costs_only_itself(tmp_path, monkeypatch, bad):
     assert found == [(Document, 1), (Failure, 2), (Document, 3)]
 
 
+@pytest.mark.parametrize("name", ["a.json", "part-00000"])
+def test_a_bad_first_record_does_not_hide_json_lines(tmp_path, name):
+    (tmp_path / name).write_text('{"body": "x"}\n{"text": "a"}\n')
+    (tmp_path / "z.txt").write_text('{"a": 1}\nis an object.')
+    failure, document, prose = read(tmp_path)
+    assert (type(failure), document.text, prose.text[-7:]) == (Failure, "a", "object.")
+
+
+def test_long_numbers_and_half_characters(tmp_path):
+    records = [{"text": "a", "id": 10**30, "n": [2**64 - 1, -5]}, {"text": "cut \ud83d"}]
+    (tmp_path / "a.jsonl").write_text("\n".join(map(json.dumps, records)))
+    document, failure = read(tmp_path)
+    assert document.meta == {"id": str(10**30), "n": [2**64 - 1, -5]}
+    assert worker.annotate_documents(spacy.blank("en"), [document])[1] == []
+    assert "half of a character, '\\ud83d'" in failure.error
+
+
 def test_a_bad_file_costs_only_itself(tmp_path):
     (tmp_path / "a.png").write_bytes(bytes(range(128)))
     (tmp_path / "b.json").write_text(json.dumps([{"text": "x"}], indent=2))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -15,6 +16,8 @@ MAX_PART_CHARS = 100_000
 JSON_LINES_SUFFIXES = (".jsonl", ".ndjson")
 # Where a long text is cut, from the best place to the worst.
 BREAKS = ("\n\n", ".\n", ". ", "\n", " ")
+
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 @dataclass
@@ -85,7 +88,7 @@ def _read_file(path: Path, source: str) -> Iterator[Document | Failure]:
     with open_binary(path) as stream:
         pieces = decode_pieces(stream, str(path), MAX_LINE_CHARS, allow_nul=True)
         head = _through_first_text(pieces)
-        if name.endswith(JSON_LINES_SUFFIXES) or (head and _is_record(head[-1])):
+        if name.endswith(JSON_LINES_SUFFIXES) or (head and _starts_json_lines(head[-1], name)):
             yield from _read_json_lines(chain(head, pieces), source)
         elif name.endswith(".json"):
             raise FormatError('it is not JSON lines. Write one {"text": ...} object a line.')
@@ -102,8 +105,25 @@ def _through_first_text(pieces: Iterator[str]) -> list[str]:
     return head
 
 
-def _is_record(line: str) -> bool:
-    return isinstance(_read_record(line, "", 0), Document)
+def _starts_json_lines(line: str, name: str) -> bool:
+    """The first record may itself be a bad one, unless the file's name says that it is text."""
+    try:
+        record = _parse_json(line)
+    except (ValueError, RecursionError):
+        return False
+    return isinstance(record, dict) and ("text" in record or not name.endswith(".txt"))
+
+
+def _parse_json(line: str) -> Any:
+    return _DECODER.decode(line.rstrip("\n"))
+
+
+def _read_integer(digits: str) -> int | str:
+    """A DocBin holds at most 64 bits, and a long id should not cost its document."""
+    return int(digits) if len(digits) <= 20 and -(2**63) <= int(digits) < 2**64 else digits
+
+
+_DECODER = json.JSONDecoder(strict=False, parse_int=_read_integer)
 
 
 def _read_json_lines(pieces: Iterator[str], source: str) -> Iterator[Document | Failure]:
@@ -118,12 +138,15 @@ def _read_json_lines(pieces: Iterator[str], source: str) -> Iterator[Document | 
 
 def _read_record(line: str, source: str, number: int) -> Document | Failure:
     try:
-        record = json.loads(line.rstrip("\n"), strict=False)
+        record = _parse_json(line)
     except (ValueError, RecursionError) as error:
         cause = str(error).replace("line 1 column", "column")
         return Failure(source, number, f"not JSON ({cause}). Write one object a line.")
     if not isinstance(record, dict) or not isinstance(record.get("text"), str):
         return Failure(source, number, 'no "text" string. Write the line as {"text": "..."}.')
+    if half := _SURROGATE.search(record["text"]):
+        cause = f"the text has half of a character, {half[0]!a}. Remove it, or add the other half."
+        return Failure(source, number, cause)
     return Document(record.pop("text"), source, number, record)
 
 
