@@ -11,6 +11,7 @@ from spacy_hmm.tagging.brill.rules import parse_rules
 from spacy_hmm.tagging.brill.tagger import Brill
 
 ALONE = "alone"  # In place of a tagger's kind: the rules start from the most frequent tags.
+GIVEN_RULES_FILE = "rules_given.txt"  # The saved copy of the file that the `rules` setting names.
 
 
 class BrillModel:
@@ -37,6 +38,11 @@ class BrillModel:
         for kind, text in self.rule_texts.items():
             with atomic_write(folder / self._file_name(kind)) as stream:
                 stream.write(text.encode())
+
+    def remove_rules(self, folder: Path) -> None:
+        """Delete what `write_rules` would write, which a later load would take for edits."""
+        for kind in self.rule_texts:
+            (folder / self._file_name(kind)).unlink(missing_ok=True)
 
     def read_edited_rules(self, folder: Path) -> None:
         """Take the rules from the files that `write_rules` wrote, where someone changed them."""

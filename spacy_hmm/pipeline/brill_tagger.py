@@ -1,6 +1,7 @@
 """The `brill_tagger` component."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -14,10 +15,11 @@ from spacy.tokens import Doc, Token
 from spacy.training import Example
 
 from spacy_hmm.arrays import Bools
-from spacy_hmm.errors import NotTrainedError, SettingError, check_minimum
-from spacy_hmm.files import PathLike, atomic_write
+from spacy_hmm.errors import NotTrainedError, SettingError, SpacyHmmWarning, check_minimum
+from spacy_hmm.files import PathLike, atomic_write, read_text
 from spacy_hmm.pipeline import earlier_tagger
-from spacy_hmm.pipeline.brill_model import ALONE, BrillModel
+from spacy_hmm.pipeline.brill_model import ALONE, GIVEN_RULES_FILE, BrillModel
+from spacy_hmm.pipeline.component import SettingFile
 from spacy_hmm.pipeline.earlier_tagger import FOREIGN, EarlierTagger
 from spacy_hmm.pipeline.learned import HOW_TO_TRAIN, LearnedComponent, is_placeholder
 from spacy_hmm.pipeline.morphology import TAG_COLUMNS, TagMap
@@ -91,6 +93,7 @@ class BrillTagger(Tagger, LearnedComponent[BrillModel]):
         )
         self._nlp = nlp
         self._deferred: _Deferred | None = None
+        self._checked: Brill | None = None
         self._untrained = BrillModel(Lexicon.empty(), {}, TagMap())
         if isinstance(templates, list) or not templates:
             self._templates()
@@ -208,11 +211,19 @@ class BrillTagger(Tagger, LearnedComponent[BrillModel]):
     def to_disk(self, path: PathLike, *, exclude: Iterable[str] = ()) -> None:
         """Save the model, and beside it a copy of the rules to read or edit."""
         super().to_disk(path)
-        if self._learned:
+        if file := self.file("rules"):
+            with atomic_write(Path(path) / GIVEN_RULES_FILE) as stream:
+                stream.write(file.text.encode())
+            if self._learned:
+                self._learned.remove_rules(Path(path))
+        elif self._learned:
             self._learned.write_rules(Path(path))
 
     def from_disk(self, path: PathLike, *, exclude: Iterable[str] = ()) -> "BrillTagger":
         super().from_disk(path)
+        # `_files` lacks the rules if the setting was overridden on loading.
+        if "rules" in self._files and (copy := Path(path) / GIVEN_RULES_FILE).is_file():
+            self._files["rules"] = SettingFile(read_text(copy), str(copy))
         if self._learned:
             self._learned.read_edited_rules(Path(path))
         return self
@@ -289,6 +300,9 @@ class BrillTagger(Tagger, LearnedComponent[BrillModel]):
             if not model.lexicon.tags and (brill.needs_lexicon or not earlier):
                 need = "its rules test what is known of words" if earlier else "no tagger ran first"
                 raise NotTrainedError(f"{self.name} needs a lexicon, since {need}. {HOW_TO_TRAIN}")
+            if brill is not self._checked:
+                self._checked = brill
+                _warn_of_unknown_tags(brill, earlier, file.source)
             return brill
         text = model.rule_texts.get(earlier.kind if earlier else ALONE)
         if text is None:
@@ -304,6 +318,21 @@ class BrillTagger(Tagger, LearnedComponent[BrillModel]):
                 f'pos_. Use attr="tag" on both, which sets pos_ too, or train both. {HOW_TO_TRAIN}'
             )
         return model.tagger(text)
+
+
+def _warn_of_unknown_tags(brill: Brill, earlier: EarlierTagger | None, source: str) -> None:
+    """A rule that tests a misspelt tag would do nothing, in silence."""
+    labels = getattr(earlier.pipe, "labels", ()) if earlier else brill.lexicon.tags
+    # With attr="pos", a tagger's labels need not be the tags that it writes.
+    are_known = labels and not (earlier and earlier.attr == "pos")
+    if are_known and (unknown := brill.unknown_tags(labels)):
+        warnings.warn(
+            f"{source}: neither the tagger nor a rule gives these tags, so rules that test "
+            f"them do not apply: {' '.join(unknown[:20])}. Check their spelling, and write "
+            "a rule for each alternative.",
+            SpacyHmmWarning,
+            stacklevel=2,
+        )
 
 
 def _merge(tags: Tags, others: Tags, use_others: Bools) -> Tags:

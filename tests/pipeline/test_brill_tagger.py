@@ -7,7 +7,7 @@ from spacy.tokens import Doc
 from spacy.training import Example
 
 import spacy_hmm
-from spacy_hmm.errors import FormatError, NotTrainedError, SettingError
+from spacy_hmm.errors import FormatError, NotTrainedError, SettingError, SpacyHmmWarning
 from spacy_hmm.files import GRAMMARS
 
 CORPUS = [
@@ -91,6 +91,28 @@ def test_saved_rules_can_be_edited_and_loaded(tmp_path):
     file.write_text("\nVBP LIKE")
     with pytest.raises(FormatError, match=r"rules\.txt:2"):
         spacy.load(tmp_path / "model")
+
+
+def test_a_saved_copy_of_a_rule_file_can_be_edited(tmp_path):
+    folder = tmp_path / "model"
+    trained().to_disk(folder)
+    pipeline(lang="xx", pretrained=str(folder), rules=write(tmp_path, "NN -> A")).to_disk(folder)
+    [copy] = (folder / "brill_tagger").glob("*.txt")
+    assert copy.read_text() == "NN -> A"
+    copy.write_bytes(b"\xef\xbb\xbfNN -> B\r\n")
+    assert tags(spacy.load(folder)("to race")) == "TO B"
+    for rules, expected in ((write(tmp_path, "NN -> C", "new.txt"), "TO C"), (None, "TO VB")):
+        nlp = spacy.load(folder, config={"components.brill_tagger.rules": rules})
+        assert tags(nlp("to race")) == expected
+
+
+@pytest.mark.parametrize("earlier", [(), ("hmm_tagger",)])
+def test_a_misspelt_tag_is_reported_once(tmp_path, earlier):
+    text = "nn -> VB\nNN -> NEW if tag[-1]=TO|DT\nNEW -> NN if tag[1]=<edge>"
+    nlp = trained(*earlier, rules=write(tmp_path, text))
+    with pytest.warns(SpacyHmmWarning, match=r"mine\.txt.*apply: nn TO\|DT\. ") as caught:
+        nlp("the race"), nlp("the dog")
+    assert len(caught) == 1
 
 
 def test_own_templates_inline_or_in_a_file(tmp_path):

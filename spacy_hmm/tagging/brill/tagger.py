@@ -83,6 +83,11 @@ class Brill:
             tags.extend(self.lexicon.first_tags(new))
         return Tags(self.lexicon.tags, tags.values[sentences.words])
 
+    def unknown_tags(self, labels: Sequence[str]) -> list[str]:
+        """Return the tags that rules test, but that no rule, word or one of `labels` has."""
+        known = {*labels, *self.lexicon.tags, *(rule.new for rule in self.rules)}
+        return [tag for tag in self._numbering.tags if tag not in known]
+
     def correct(self, draft: Draft) -> Tags:
         text = self._lay_out(draft)
         tags = draft.tags
