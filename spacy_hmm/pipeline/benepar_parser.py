@@ -82,11 +82,19 @@ class BeneparParser(Component):
     def benepar_model(self) -> "BeneparModel":
         """The model, loaded at first use: a saved pipeline has its own copy, found later."""
         if self._model is None:
-            import_benepar()
+            location = self._locate()
             from .benepar_model import BeneparModel
 
-            self._model = BeneparModel(self._location)
+            self._model = BeneparModel(str(location))
         return self._model
+
+    def _locate(self) -> Path:
+        """Find the model, and keep its full path in case the working folder changes."""
+        import_benepar()  # A component that was unpickled has not yet done so.
+        from .benepar_model import locate
+
+        self._location = str(locate(self._location).absolute())
+        return Path(self._location)
 
     def predict(self, docs: Sequence[Doc]) -> Predictions:
         inputs = collect_sentences(docs)
@@ -116,9 +124,7 @@ class BeneparParser(Component):
         self._saved_name = state["model"]
 
     def to_disk(self, path: PathLike, *, exclude: Iterable[str] = ()) -> None:
-        from .benepar_model import locate
-
-        original, copy = locate(self._location), Path(path) / MODEL_COPY
+        original, copy = self._locate(), Path(path) / MODEL_COPY
         super().to_disk(path)
         if original.resolve() != copy.resolve():
             _replace_with_copy(copy, original)

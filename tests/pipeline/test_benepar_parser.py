@@ -238,6 +238,24 @@ def test_saved_pipeline_has_its_own_checkpoint(nlp, checkpoint, tmp_path):
 
 
 @needs_benepar
+def test_saves_after_the_working_folder_changes(nlp, checkpoint, tmp_path, monkeypatch):
+    monkeypatch.chdir(checkpoint.parent)
+    relative = make_nlp(checkpoint.name)
+    relative(TEXT)
+    monkeypatch.chdir(tmp_path)
+    relative.to_disk("saved")
+    assert trees(spacy.load("saved")(TEXT)) == trees(nlp(TEXT))
+
+
+@needs_benepar
+def test_unpickled_component_imports_benepar_safely_to_save(nlp, tmp_path, monkeypatch):
+    restored = pickle.loads(pickle.dumps(nlp.get_pipe("benepar_parser")))
+    monkeypatch.setitem(sys.modules, "benepar", None)
+    with pytest.raises(SettingError, match="cannot import benepar"):
+        restored.to_disk(tmp_path)
+
+
+@needs_benepar
 def test_damaged_or_missing_model(checkpoint, tmp_path):
     (tmp_path / "cut.pt").write_bytes(checkpoint.read_bytes()[:500])
     with pytest.raises(ModelError, match=r"cut\.pt: benepar cannot load"):
