@@ -96,6 +96,13 @@ class ConstraintTagger(Tagger, LearnedComponent[ConstraintModel]):
         return parse_constraints(*file) if file else []
 
     @property
+    def labels(self) -> tuple[str, ...]:
+        """The tags known so far. spaCy reads this of every component, so it loads nothing."""
+        if self._ready:
+            return tuple(sorted(self._ready[0].labels))
+        return tuple(self._learned.dictionary.lexicon.tags) if self._learned else ()
+
+    @property
     def tag_map(self) -> TagMap:
         return self.learned.tag_map if self.has_model else super().tag_map
 

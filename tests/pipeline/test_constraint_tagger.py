@@ -52,6 +52,14 @@ def test_promised_keeps_the_past_tense_alone(make):
     assert candidates(nlp("the bill she promised"))[3] == "VBN VBD"
 
 
+def test_labels_are_the_tags_of_the_dictionary(make):
+    nlp = make()
+    nlp(TEXT)
+    assert " ".join(nlp.pipe_labels["constraint_tagger"]) == "DT JJ NN PRP RB TO VB VBD VBN"
+    spacy_hmm.fit(nlp, [example(nlp, ["a", "b"], ["Y", "X"])])
+    assert {"X", "Y"} <= set(nlp.pipe_labels["constraint_tagger"])
+
+
 def test_whitespace_and_empty_docs(make):
     empty, blank, doc = make().pipe(["", " ", "She \n promised"])
     assert (len(empty), blank[0].tag_) == (0, "_SP")
