@@ -3,7 +3,7 @@
 import random
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +35,7 @@ LEARN_RATE, WARM_UP_STEPS, DECAY_SHARE = 4e-3, 100, 0.8
 WEIGHT_DECAY = 0.1
 DROPOUT = 0.15
 MAX_WORDS = 120
+RECASED_ONE_IN = 20
 MIN_CHAIN_COUNT = 8  # Each label slows parsing, and one this rare is never predicted.
 VECTOR_DEVIATION = 0.08
 ROUNDING_STEP = 2**-7  # Of the word table. Few distinct values compress well.
@@ -58,6 +59,12 @@ def with_corpus_tokens(sentence: Sentence) -> Sentence:
     return Sentence(sentence.words, tags, tree=tree_from_spans(sentence.words, tags, spans))
 
 
+def recased(sentence: Sentence, change: Callable[[str], str]) -> Sentence:
+    words = [change(word) for word in sentence.words]
+    tree = tree_from_spans(words, sentence.tags, tree_spans(sentence.tree))
+    return Sentence(words, sentence.tags, tree=tree)
+
+
 def training_sentences(data: Path, work: Path) -> list[Sentence]:
     """Return MASC and GUM in both tokenisations, some of CRAFT, and the model-labelled trees."""
     sentences = [
@@ -65,6 +72,9 @@ def training_sentences(data: Path, work: Path) -> list[Sentence]:
         *map(with_corpus_tokens, masc_gum(data, "train")),
         *read_sentences(work / "silver.ptb"),
     ]
+    # Copies in one case keep the model from leaning on capitals alone.
+    upper, lower = sentences[::RECASED_ONE_IN], sentences[1 :: 2 * RECASED_ONE_IN]
+    sentences += [recased(s, str.upper) for s in upper] + [recased(s, str.lower) for s in lower]
     chains = [[span[2] for span in collapse_chains(tree_spans(s.tree))] for s in sentences]
     counts = Counter(chain for found in chains for chain in found)
     kept = [

@@ -62,6 +62,8 @@ HOW_TO_TRAIN = (
 # tags as fixed, so that the network learns to build on them.
 TAG_WEIGHTS = {"overwrite": 0.0, "hint": 2.0, "fixed": 30.0}
 SHARE_WITH_TAGS = 0.15
+# If this share of the training trees is one phrase under the root, every parse will be.
+SHARE_WITH_ONE_TOP = 0.95
 # These bound memory: tokens encoded at once, and spans scored at once.
 GROUP_TOKENS, GROUP_SPANS = 20_000, 40_000
 PIECE_LENGTH = 100
@@ -93,9 +95,13 @@ class SpanParser(TrainablePipe):
         self.tags = tags
         self.max_length = max_length
         self._pretrained = pretrained_path(pretrained, nlp.lang, KIND)
+        if pretrained and pretrained != "auto" and Path(pretrained, name).expanduser().is_dir():
+            self._pretrained = Path(pretrained, name).expanduser()
+        self._wants_bundled = pretrained == "auto"
         self._layers = describe_layers(model)
         self.tag_map = TagMap()
         self._known = Inventory()
+        self._label_top = False
         register_extensions()
 
     @property
@@ -158,7 +164,7 @@ class SpanParser(TrainablePipe):
 
     def _decode(self, scores: Scores, sentences: Sentences) -> list[SentenceParse]:
         spans: list[list[LabelledSpan]] = [[] for _ in sentences.lengths]
-        best = best_trees(scores.spans, sentences.lengths, label_top=True)
+        best = best_trees(scores.spans, sentences.lengths, label_top=self._label_top)
         for sentence, start, end, number in zip(*(part.tolist() for part in best), strict=True):
             spans[sentence] += [(start, end, label) for label in self._known.chains[number]]
         tags = [self._known.tags[number] for number in scores.tags.argmax(axis=1).tolist()]
@@ -204,6 +210,8 @@ class SpanParser(TrainablePipe):
         self.model.set_dim("n_labels", len(chains), force=True)
         self.model.initialize(X=docs[:10])
         self._known = Inventory(tags, chains)
+        n_whole = sum(span[:2] == (0, len(s.tokens)) for s in gold for span in s.spans[:1])
+        self._label_top = n_whole >= SHARE_WITH_ONE_TOP * len(gold)
         self.tag_map = TagMap.learn(example.reference for example in examples)
         self._pretrained = None
 
@@ -298,16 +306,22 @@ class SpanParser(TrainablePipe):
                 )
             import_weights(self.model, state["weights"])
         self._known = Inventory(state["tags"], state["chains"])
+        self._label_top = state["label_top"]
         self.tag_map = TagMap.from_payload(state["tag_map"])
         self._pretrained = None
         return self
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
-        with suppress(NotTrainedError):  # A model that does not fit leaves this one untrained.
+        try:
             self._load_pretrained()
+        except NotTrainedError:
+            # A network of one's own may be saved untrained: it never asked for the bundled model.
+            if not self._wants_bundled:
+                raise
         state = {
             "tags": self._known.tags,
             "chains": self._known.chains,
+            "label_top": self._label_top,
             "tag_map": self.tag_map.to_payload(),
             "weights": export_weights(self.model) if self._known.chains else None,
         }

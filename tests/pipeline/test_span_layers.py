@@ -102,7 +102,7 @@ def test_dropout_keeps_the_mean() -> None:
 
 
 def test_spellings_of_one_word_share_features() -> None:
-    for a, b in [("“", '"'), ("``", '"'), ("n’t", "n't"), ("1984", "2001")]:
+    for a, b in [("“", '"'), ("``", '"'), ("n’t", "n't"), ("1984", "2001"), ("😀", ":)")]:
         assert embed.word_features(a)[0] == embed.word_features(b)[0]
     assert embed.word_features("Cats")[:2] == ("w cats", "c Xxx")
 

@@ -1,6 +1,7 @@
 """span_parser as a spaCy component."""
 
 import pickle
+import shutil
 from pathlib import Path
 
 import pytest
@@ -80,6 +81,20 @@ def test_it_learns_trees_tags_and_unary_chains(trained) -> None:
     assert [token.pos_ for token in trained("The owl saw a mouse.")[:3]] == ["DET", "NOUN", "VERB"]
 
 
+def test_roots_with_several_children_or_no_phrase_are_learned(tmp_path) -> None:
+    trees = ["(ROOT (NP (N a)) (VP (V b)) (. .))", "(ROOT (UH hi))"]
+    (tmp_path / "flat.ptb").write_text("\n".join(trees))
+    nlp = make().from_bytes(learn(make(), tmp_path / "flat.ptb").to_bytes())
+    assert [str(doc._.trees[0]) for doc in nlp.pipe(["a b .", "hi"])] == trees
+
+
+def test_pretrained_finds_a_component_by_its_own_name(saved, tmp_path) -> None:
+    shutil.copytree(saved / "span_parser", tmp_path / "phrases")
+    nlp = spacy.blank("en")
+    nlp.add_pipe("span_parser", "phrases", config={"model": SMALL, "pretrained": str(tmp_path)})
+    assert parse_all(nlp) == TREES
+
+
 def test_whitespace_and_other_docs_change_nothing(trained) -> None:
     texts = ["", "The owl  saw\na mouse.\n\nRun away!\n", " \n", "Hello"]
     docs = list(trained.pipe(texts))
@@ -133,6 +148,8 @@ def test_a_model_that_is_missing_unfit_or_damaged_is_explained(saved, tmp_path) 
         make()("Hello")
     with pytest.raises(NotTrainedError, match="nO=24, not 32"):
         make(pretrained=str(saved), model={**SMALL, "width": 32})("Hello")
+    with pytest.raises(NotTrainedError, match="nO=24, not 32"):
+        make(pretrained=str(saved), model={**SMALL, "width": 32}).to_bytes()
     cut = tmp_path / "cut.msgpack"
     cut.write_bytes((saved / "span_parser" / "model.msgpack").read_bytes()[:-50])
     with pytest.raises(ModelError, match=r"cut\.msgpack"):

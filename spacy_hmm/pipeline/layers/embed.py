@@ -29,6 +29,7 @@ INITIAL_DEVIATION = 0.03
 GAIN = np.float32(5)  # Most rows are seldom updated, so each update has to count for more.
 
 _PLAIN = str.maketrans("“”„«»‘’`–—123456789", '"""""\'\'\'--000000000')
+_EMOJI = re.compile(r"[\u2600-\u27bf\U0001f300-\U0001faff]")
 _RUNS = re.compile(r"(.)(?=\1\1)")
 
 
@@ -40,6 +41,8 @@ def plain_form(word: str) -> str:
 @lru_cache(maxsize=2**16)
 def word_features(word: str) -> tuple[str, ...]:
     """Return N_FEATURES names, the word's own first; "" for an affix that it is too short for."""
+    if _EMOJI.match(word):  # Treebanks have few emoji, but have emoticons in the same places.
+        word = ":)"
     form = plain_form(word)
     shape = "".join(
         "X" if char.isupper() else "x" if char.isalpha() else char
