@@ -26,21 +26,23 @@ def run(program):
 
 
 def test_a_program_that_adds_no_component_loads_almost_nothing():
-    assert run(
+    printed = run(
         "import sys, spacy; nlp = spacy.blank('en'); print(nlp.has_factory('hmm_tagger'), "
         "'numba' in sys.modules, spacy.tokens.Span.has_extension('labels'))"
-    ) == "True False False"
+    )
+    assert printed == "True False False"
 
 
 def test_the_algorithms_know_no_spacy():
-    assert run(
+    printed = run(
         "import importlib, pkgutil, sys\n"
         "for name in ('trees', 'tagging', 'parsing', 'corpora', 'evaluation'):\n"
         "    package = importlib.import_module('spacy_hmm.' + name)\n"
         "    for found in pkgutil.walk_packages(package.__path__, package.__name__ + '.'):\n"
         "        importlib.import_module(found.name)\n"
         "print('spacy' in sys.modules)"
-    ) == "False"
+    )
+    assert printed == "False"
 
 
 def test_kernels_run_with_no_cache_folder():

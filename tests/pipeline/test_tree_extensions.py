@@ -120,14 +120,14 @@ def test_docs_without_usable_trees_say_why(nlp, doc):
 
 
 def test_another_librarys_getter_serves_its_own_docs(nlp, doc):
+    registered = Span.get_extension("labels")[2]
     remove_extensions()
-    Span.set_extension("labels", getter=lambda span: "theirs")
+    Span.set_extension("labels", getter=lambda span: "theirs", force=True)
     spacy_hmm.register_extensions()
     try:
         assert (nlp("Other")[:]._.labels, doc[0:4]._.labels) == ("theirs", ("NP",))
     finally:
-        Span.remove_extension("labels")
-        spacy_hmm.register_extensions()
+        Span.set_extension("labels", getter=registered, force=True)
 
 
 def test_long_sentences_are_cut_at_punctuation(nlp):
