@@ -4,7 +4,7 @@ import warnings
 import zlib
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import srsly
@@ -40,7 +40,7 @@ class SentenceConstituents(NamedTuple):
 def write_spans(doc: Doc, key: str, spans: Iterable[LabelledSpan]) -> None:
     """Store spans, given in tokens, as the group `key`."""
     spans = list(spans)
-    add = doc.vocab.strings.add
+    add: Any = doc.vocab.strings.add  # spaCy's stubs lack allow_transient.
     labels = {label: add(label, allow_transient=False) for label in {span[2] for span in spans}}
     doc.spans[key] = SpanGroup(
         doc,
@@ -90,7 +90,7 @@ def _realign(doc: Doc, key: str) -> list[LabelledSpan]:
 
 
 def whitespace_mask(doc: Doc) -> Bools:
-    if IS_SPACE in doc.vocab.lex_attr_getters:
+    if IS_SPACE in doc.vocab.lex_attr_getters:  # type: ignore[attr-defined]
         return doc.to_array(IS_SPACE).astype(bool)
     return np.array([token.text.isspace() for token in doc], bool)  # A bare Vocab sets no flags.
 
@@ -144,7 +144,7 @@ def build_tree(words: list[str], tags: list[str], spans: Iterable[LabelledSpan])
 def words_and_tags(doc: Doc) -> tuple[list[str], list[str]]:
     """Return each token's text and tag, faster than a loop over tokens."""
     orths, tags = doc.to_array([ORTH, TAG]).reshape(-1, 2).T.tolist()
-    strings = doc.vocab.strings
+    strings: Any = doc.vocab.strings
     text_of = {key: strings[key] for key in {*orths, *tags}}
     return [text_of[key] for key in orths], [text_of[key] for key in tags]
 

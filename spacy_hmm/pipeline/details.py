@@ -7,7 +7,7 @@ from spacy.tokens import Doc
 _PREFIX = "spacy_hmm."
 
 
-def _key(doc: Doc, name: str, first: int, last: int) -> tuple[str, str, int, int]:
+def _key(doc: Doc, name: str, first: int, last: int) -> Any:
     # The shape of spaCy's own extension keys, whose offsets Doc.from_docs moves.
     return "._.", _PREFIX + name, doc[first].idx, doc[last].idx + len(doc[last])
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from spacy.attrs import SENT_START
@@ -170,7 +170,8 @@ def _write_boundaries(doc: Doc, starts: list[int]) -> None:
     # Undecided tokens become non-starts, so that no later component splits a tree.
     is_start = doc.to_array(SENT_START) == 1
     is_start[[0, *starts]] = True
-    doc.from_array([SENT_START], np.where(is_start, 1, -1).astype(np.uint64))
+    values: Any = np.where(is_start, 1, -1).astype(np.uint64)
+    doc.from_array([SENT_START], values)
 
 
 def _store_details(doc: Doc, item: ParserInput, parse: SentenceParse) -> None:
