@@ -29,7 +29,7 @@ from spacy_hmm.pipeline.span_parser import SpanParser
 from spacy_hmm.trees.spans import tree_from_spans, tree_spans
 
 ENCODER = "sentence-transformers/all-MiniLM-L12-v2"
-EPOCHS = 20
+EPOCHS = 16
 WORDS_A_STEP = 2000
 LEARN_RATE, WARM_UP_STEPS, DECAY_SHARE = 4e-3, 100, 0.8
 WEIGHT_DECAY = 0.1

@@ -142,6 +142,8 @@ class SpanParser(TrainablePipe):
         return inputs, parses
 
     def set_annotations(self, docs: Iterable[Doc], predictions: Predictions) -> None:
+        if not Doc.has_extension("trees"):  # Unpickling does not run __init__.
+            register_extensions()
         write_parses(list(docs), *predictions, tags=self.tags, tag_map=self.tag_map)
 
     def _parse(
@@ -299,9 +301,11 @@ class SpanParser(TrainablePipe):
     def _load(self, data: bytes, source: str) -> "SpanParser":
         state = unpack_model(data, KIND, source)
         if state["weights"] is not None:
+            if len(self._layers) != len(list(self.model.walk())):  # A listener was replaced.
+                self._layers = describe_layers(self.model)
             if mismatch := find_mismatch(self._layers, state["weights"]):
                 raise NotTrainedError(
-                    f"{source} was trained with another `model` setting than {self.name} has: "
+                    f"{source}: trained with another `model` setting than {self.name} has: "
                     f"{mismatch}. {HOW_TO_TRAIN}"
                 )
             import_weights(self.model, state["weights"])

@@ -13,6 +13,7 @@ from thinc.api import Adam, fix_random_seed
 
 import spacy_hmm
 from spacy_hmm.errors import DataError, ModelError, NotTrainedError, SettingError, SpacyHmmWarning
+from spacy_hmm.pipeline.extensions import remove_extensions
 from spacy_hmm.pipeline.span_gold import gold_sentences
 
 CONFIG = Path(__file__).parents[2] / "examples" / "configs" / "span.cfg"
@@ -134,6 +135,17 @@ def test_it_survives_disk_bytes_pickle_and_a_bare_initialize(trained, saved) -> 
         assert nlp.get_pipe("span_parser").to_bytes() == trained.get_pipe("span_parser").to_bytes()
 
 
+def test_an_unpickled_parser_brings_its_extensions(trained) -> None:
+    pickled = pickle.dumps(trained)
+    remove_extensions()
+    assert parse_all(pickle.loads(pickled)) == TREES
+
+
+def test_the_example_config_makes_an_optimizer_from_python() -> None:
+    nlp = spacy.util.load_model_from_config(spacy.util.load_config(CONFIG))
+    assert nlp.resume_training().L2 == 0.1
+
+
 def test_training_replaces_a_loaded_model(saved, tmp_path) -> None:
     (tmp_path / "other.ptb").write_text("(ROOT (XP (A b) (C d)))")
     nlp = spacy.load(saved)
@@ -202,6 +214,7 @@ def test_it_listens_to_a_shared_encoder(treebank, tmp_path) -> None:
     expected = parse_all(nlp)
     nlp.replace_listeners("tok2vec", "span_parser", ["model.tok2vec"])
     nlp.remove_pipe("tok2vec")
+    nlp.from_bytes(nlp.to_bytes())
     nlp.to_disk(tmp_path)
     assert parse_all(spacy.load(tmp_path)) == expected
 
@@ -214,6 +227,7 @@ def test_the_example_config_trains(treebank, tmp_path) -> None:
         f"{model}.width": 32,
         f"{model}.tok2vec.width": 16,
         "training.max_steps": 100,
+        "training.optimizer.learn_rate.total_steps": 100,
         "training.eval_frequency": 50,
         "training.dropout": 0.0,
         "training.optimizer.learn_rate.initial_rate": 0.02,

@@ -1,0 +1,76 @@
+"""The bundled English span parser."""
+
+import pytest
+import spacy
+from spacy.tokens import Doc
+from thinc.api import Adam
+
+import spacy_hmm
+from spacy_hmm.errors import NotTrainedError
+
+
+def load(**config):
+    nlp = spacy.blank("en")
+    nlp.add_pipe("span_parser", config=config)
+    return nlp
+
+
+@pytest.fixture(scope="module")
+def english():
+    return load()
+
+
+def phrases(doc: Doc) -> set[tuple[str, str]]:
+    return {(span.label_, span.text) for span in doc.spans["constituents"]}
+
+
+def test_it_parses_english_and_a_bare_initialize_keeps_it(english) -> None:
+    english.initialize()
+    assert str(english("The horse is expected to race tomorrow.")._.trees[0]) == (
+        "(ROOT (S (NP (DT The) (NN horse)) (VP (VBZ is) (VP (VBN expected) "
+        "(S (VP (TO to) (VP (VB race) (NP (NN tomorrow))))))) (. .)))"
+    )
+
+
+def test_hyphenated_words_parse_split_or_whole(english) -> None:
+    whole = Doc(english.vocab, words=["A", "well-known", "baker", "moved", "to", "Leeds", "."])
+    for doc in english.pipe(["A well-known baker moved to Leeds.", whole]):
+        assert {("NP", "A well-known baker"), ("PP", "to Leeds")} <= phrases(doc)
+        assert doc[-3].tag_ == "IN"
+
+
+def test_it_feeds_head_dependencies() -> None:
+    nlp = load()
+    nlp.add_pipe("head_dependencies")
+    doc = nlp("My sister painted the fence.")
+    assert [token.dep_ for token in doc] == ["poss", "nsubj", "ROOT", "det", "dobj", "punct"]
+    assert [chunk.text for chunk in doc.noun_chunks] == ["My sister", "the fence"]
+
+
+@pytest.mark.parametrize(
+    ("tags", "phrase"),
+    [("PRP VBD PRP$ NN .", ("NP", "her duck")), ("PRP VBD PRP VB .", ("VP", "duck"))],
+)
+def test_fixed_tags_choose_the_reading(tags, phrase) -> None:
+    nlp = load(tags="fixed")
+    doc = nlp(Doc(nlp.vocab, words=["I", "saw", "her", "duck", "."], tags=tags.split()))
+    assert phrase in phrases(doc)
+
+
+def test_it_can_be_fine_tuned(tmp_path) -> None:
+    tree = "(ROOT (FRAG (ADJP (DT The) (NN kettle)) (PP (VBD boiled)) (. .)))"
+    (tmp_path / "odd.ptb").write_text(tree)
+    nlp = load()
+    examples = spacy_hmm.read_corpus(tmp_path / "odd.ptb", nlp)
+    optimizer = Adam(0.001)
+    for _ in range(12):
+        nlp.update(examples, sgd=optimizer)
+    assert str(nlp("The kettle boiled.")._.trees[0]) == tree
+
+
+def test_another_language_or_network_needs_training() -> None:
+    german = spacy.blank("de")
+    german.add_pipe("span_parser")
+    for nlp in (german, load(model={"span_depth": 1})):
+        with pytest.raises(NotTrainedError, match="spacy train"):
+            nlp("Hallo")
