@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import spacy
@@ -38,6 +39,7 @@ for text in ("the man saw a dog with the old friends of his and", "zorp Blick fn
         nlp(Doc(nlp.vocab, words=words, sent_starts=[i == 0 for i in range(n)]))
 print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
 """
+THREAD_ROUNDS = 5  # One pass by the clock varies by a fifth.
 
 
 def run(data: Path) -> None:
@@ -89,13 +91,17 @@ def bundled_rows(data: Path) -> Iterator[list[Any]]:
 
 
 def thread_rows(sentences: Sequence[Sentence]) -> Iterator[list[Any]]:
-    speeds = []
-    for n_threads in (1, 2):
-        nlp = _pipeline("pcfg_parser", n_threads=n_threads)
-        nlp("Warm it up.")
-        docs, started = make_docs(nlp, sentences), time.perf_counter()
-        speeds.append(sum(map(len, nlp.pipe(docs))) / (time.perf_counter() - started))
-        yield [n_threads, round(speeds[-1]), speeds[-1] / speeds[0]]
+    pipelines = {n_threads: _pipeline("pcfg_parser", n_threads=n_threads) for n_threads in (1, 2)}
+    speeds: dict[int, list[float]] = {n_threads: [] for n_threads in pipelines}
+    for _ in range(THREAD_ROUNDS):
+        for n_threads, nlp in pipelines.items():
+            nlp("Warm it up.")
+            docs, started = make_docs(nlp, sentences), time.perf_counter()
+            speeds[n_threads].append(
+                sum(map(len, nlp.pipe(docs))) / (time.perf_counter() - started)
+            )
+    for n_threads, found in speeds.items():
+        yield [n_threads, round(median(found)), median(found) / median(speeds[1])]
 
 
 def memory_rows() -> Iterator[list[Any]]:
