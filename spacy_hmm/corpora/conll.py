@@ -1,9 +1,10 @@
 """CoNLL-U and CoNLL-X."""
 
 import re
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 
-from ..errors import FormatError
+from ..errors import FormatError, SpacyHmmWarning
 from ..trees.escapes import plain_word
 from ..trees.spans import tree_from_spans, tree_spans
 from ..trees.tree import Tree
@@ -83,6 +84,10 @@ def _build_sentence(rows: list[Row], text: str | None, source: str) -> Sentence 
     forms = [row.cells[FORM] for row in words]
     coarse, morphs, heads = column(UPOS), column(FEATS), _read_heads(words, source)
     universal = coarse is not None and UNIVERSAL_TAGS.issuperset(filter(None, coarse))
+    if not universal and coarse != column(XPOS):
+        _warn_of_odd_cell(words, UPOS, UNIVERSAL_TAGS.__contains__, source)
+    if universal:
+        _warn_of_odd_cell(words, FEATS, _FEATURES.fullmatch, source)
     return Sentence(
         # With a text line, the words are already those of running text.
         words=forms if text else [plain_word(form) for form in forms],
@@ -96,6 +101,22 @@ def _build_sentence(rows: list[Row], text: str | None, source: str) -> Sentence 
         text=text,
         origin=f"{source}:{words[0].line}",
     )
+
+
+def _warn_of_odd_cell(
+    words: list[Row], index: int, is_valid: Callable[[str], object], source: str
+) -> None:
+    """CoNLL-X has schemes of its own in these columns, so only a cell unlike the rest is a slip."""
+    filled = [row for row in words if row.cells[index] != "_"]
+    odd = [row for row in filled if not is_valid(row.cells[index])]
+    if 0 < 2 * len(odd) < len(filled):
+        name = "UPOS" if index == UPOS else "FEATS"
+        warnings.warn(
+            f"{source}:{odd[0].line}: {odd[0].cells[index][:40]!r} is not valid {name}, so this "
+            f"sentence is read without {name}. Correct the cell.",
+            SpacyHmmWarning,
+            stacklevel=2,
+        )
 
 
 def _read_tree(number: int, brackets: str, sentence: Sentence, source: str) -> Tree:

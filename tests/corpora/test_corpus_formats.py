@@ -169,6 +169,13 @@ def test_words_that_look_like_markup(read, text, words):
     assert [sentence.words for sentence in read(text)] == [words]
 
 
+@pytest.mark.parametrize(("upos", "feats", "name"), [("NUON", "A=b", "UPOS"), ("X", "A", "FEATS")])
+def test_a_slip_that_costs_a_layer_is_reported(read, upos, feats, name):
+    row = "{}\tw\t_\t{}\tNN\t{}\t_\t_\t_\t_\n"
+    with pytest.warns(SpacyHmmWarning, match=f"CORPUS:3: .* not valid {name}"):
+        read(row.format(1, "X", "A=b") + row.format(2, "X", "A=b") + row.format(3, upos, feats))
+
+
 def test_two_word_sentences_are_not_columns(read):
     assert [s.words for s in read("We_PRP left_VBD\nGo_VB !_.")] == [["We", "left"], ["Go", "!"]]
 
