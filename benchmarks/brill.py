@@ -1,7 +1,6 @@
 """Accuracy, speed and scaling of `brill_tagger` on EWT, beside NLTK's Brill tagger."""
 
 import gc
-import tracemalloc
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,14 @@ from spacy.language import Language
 from spacy.training import Example
 
 import spacy_hmm
-from benchmarks.common import cpu_time, default_tagger, make_docs, print_table, words_per_second
+from benchmarks.common import (
+    cpu_time,
+    default_tagger,
+    make_docs,
+    peak_memory,
+    print_table,
+    words_per_second,
+)
 from spacy_hmm.corpora import Sentence, read_sentences
 
 ALONE = ("brill_tagger",)
@@ -114,12 +120,3 @@ def print_scaling(examples: Sequence[Example], nlp: Language, test: Sequence[Sen
         low, high = map(peak_memory, works)
         rows.append((label, large / small, high / low))
     print_table("Brill: ten times the text", ["Work", "Times the time", "Times the memory"], rows)
-
-
-def peak_memory(work: Callable[[], Any]) -> int:
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()

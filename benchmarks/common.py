@@ -1,6 +1,7 @@
 """What the benchmarks share: corpora, timing, the reference peer, and printing."""
 
 import time
+import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from pathlib import Path
@@ -31,6 +32,15 @@ def cpu_time(work: Callable[[], Result]) -> tuple[float, Result]:
     started = time.process_time()
     result = work()
     return time.process_time() - started, result
+
+
+def peak_memory(work: Callable[[], Any]) -> int:
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def masc_gum(data: Path, split: str) -> list[Sentence]:

@@ -1,7 +1,6 @@
 """hmm_tagger: accuracy, speed and scaling, and the bundled taggers against en_core_web_sm."""
 
 import importlib
-import tracemalloc
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -16,7 +15,14 @@ from spacy.tokens import Doc
 from spacy.training import Example
 
 import spacy_hmm
-from benchmarks.common import cpu_time, default_tagger, make_docs, print_table, words_per_second
+from benchmarks.common import (
+    cpu_time,
+    default_tagger,
+    make_docs,
+    peak_memory,
+    print_table,
+    words_per_second,
+)
 from spacy_hmm import Hmm
 from spacy_hmm.corpora import Sentence, read_sentences
 
@@ -119,14 +125,6 @@ def scaling(train: Tagged) -> None:
         less, more = (peak_memory(prepare(part)) for part in (tenth, train))
         rows.append([name, large / small, more / less])
     print_table("HMM on ten times the text", ["Step", "Time ratio", "Peak memory ratio"], rows)
-
-
-def peak_memory(work: Callable[[], Any]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def bundled(data: Path, split: str = "test") -> None:

@@ -13,9 +13,9 @@ from benepar.integrations.spacy_plugin import SentenceWrapper
 from benepar.parse_chart import ChartParser
 
 from ..errors import ModelError
+from .constituents import NO_TAG
 from .parsing import SentenceParse
 
-NO_TAG = "X"
 MAX_WORD_CHARS = 200
 CHAIN_SEPARATOR = "::"
 

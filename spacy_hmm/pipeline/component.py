@@ -36,6 +36,11 @@ def read_model_file(path: PathLike) -> tuple[bytes, str]:
         ) from error
 
 
+def write_model_file(folder: PathLike, data: bytes) -> None:
+    with atomic_write(Path(folder) / MODEL_FILE) as stream:
+        stream.write(data)
+
+
 class Component(Pipe):
     """Subclasses set `kind` and write `predict` and `set_annotations`.
 
@@ -111,8 +116,7 @@ class Component(Pipe):
         return self._load(bytes_data, f"the bytes of {self.name}")
 
     def to_disk(self, path: PathLike, *, exclude: Iterable[str] = ()) -> None:
-        with atomic_write(Path(path) / MODEL_FILE) as stream:
-            stream.write(self.to_bytes())
+        write_model_file(path, self.to_bytes())
 
     def from_disk(self, path: PathLike, *, exclude: Iterable[str] = ()) -> "Component":
         return self._load(*read_model_file(path))

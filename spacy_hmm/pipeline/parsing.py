@@ -21,11 +21,10 @@ from .constituents import (
     write_spans,
 )
 from .details import clear_details, store_detail
-from .morphology import TagMap, write_tags
+from .morphology import SPACE_TAG, TagMap, write_tags
 from .sentences import sentence_bounds
 
 TAG_MODES = ("hint", "fixed", "overwrite")
-SPACE_TAG = "_SP"
 # The reasons in Doc._.parse_failures.
 TOO_LONG = "too_long"
 NO_PARSE = "no_parse"

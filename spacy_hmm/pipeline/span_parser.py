@@ -28,12 +28,12 @@ from ..errors import (
     check_choice,
     check_minimum,
 )
-from ..files import PathLike, atomic_write
+from ..files import PathLike
 from ..parsing.span_chart import best_trees, tree_loss
 from ..parsing.span_labels import Inventory
 from ..storage import pack_model, unpack_model
 from ..trees.spans import LabelledSpan
-from .component import MODEL_FILE, read_model_file
+from .component import read_model_file, write_model_file
 from .extensions import register_extensions
 from .layers import embed
 from .layers.network import Gradients, Scores, Sentences, join_vectors
@@ -335,8 +335,7 @@ class SpanParser(TrainablePipe):
         return self._load(bytes_data, f"the bytes of {self.name}")
 
     def to_disk(self, path: PathLike, *, exclude: Iterable[str] = ()) -> None:
-        with atomic_write(Path(path) / MODEL_FILE) as stream:
-            stream.write(self.to_bytes())
+        write_model_file(path, self.to_bytes())
 
     def from_disk(self, path: PathLike, *, exclude: Iterable[str] = ()) -> "SpanParser":
         return self._load(*read_model_file(path))
