@@ -131,11 +131,12 @@ def _value(crf: Crf, reading: Reading, fact: str, word: int) -> str:
         return "(none)"
     if kind.endswith("word"):
         owner = lattice.facts[lattice.places + facts.WORD].tolist().index(value)
-        return sentence.types[sentence.words[owner]].lower()
+        return facts.lower_case(sentence.types[sentence.words[owner]])
     if kind in ("hmm", "earlier_tag", "later_tag"):
         return crf.labels[value]
     if kind in ("suffix", "prefix"):
-        return text.lower()[-int(fact[-1]) :] if kind == "suffix" else text.lower()[: int(fact[-1])]
+        lower, length = facts.lower_case(text), int(fact[-1])
+        return lower[-length:] if kind == "suffix" else lower[:length]
     if kind == "shape":
         return "".join(chr(code) for code, _ in groupby(spell([text])[1].tolist()))
     if kind == "usual_tags":

@@ -48,6 +48,11 @@ OUTSIDE = 2**31 - 1  # Every fact of a place beyond the sentence.
 _UPPER, _LOWER = ord("X"), ord("x")
 
 
+def lower_case(word: str) -> str:
+    """Return a form with the same `word` fact. `str.lower` would make two letters of "İ"."""
+    return word.replace("İ", "I").lower()
+
+
 def spelling_facts(words: Sequence[str]) -> Ints:
     """Return a row of TYPE_FACTS for each word, with those that its spelling gives."""
     rows = np.full((len(words), len(TYPE_FACTS)), -1, np.int32)

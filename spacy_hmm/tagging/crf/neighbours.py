@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from spacy_hmm.arrays import Floats, Ints
+from spacy_hmm.tagging.crf.facts import lower_case
 from spacy_hmm.tagging.flat import number_strings
 from spacy_hmm.tagging.sparse import Rows, sum_by_key
 from spacy_hmm.tagging.spelling import plain_forms
@@ -36,7 +37,7 @@ class Neighbours:
         """Return the words in lower case, the commonest first; the counts of what follows each;
         and how often each is capitalised after a word that is not, or -1 if that is not known.
         """
-        words, lower = number_strings([word.lower() for word in plain_forms(self.words)])
+        words, lower = number_strings(list(map(lower_case, plain_forms(self.words))))
         firsts, seconds = self.pairs >> 32, self.pairs & 2**32 - 1
         totals = np.bincount(lower[seconds], self.counts, len(words))
         order = np.argsort(-totals, kind="stable")

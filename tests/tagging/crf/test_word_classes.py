@@ -46,6 +46,13 @@ def test_words_with_like_neighbours_share_a_class(monkeypatch):
     assert ann[-1] > nouns[0, -1]  # How often it is capitalised.
 
 
+def test_a_word_with_a_dotted_capital_has_the_class_of_its_lower_case():
+    learned = WordClasses.learn(Neighbours([["ve", "İzmir"]] * 2))
+    dotted, lower, unseen = learned.of(facts.spelling_facts(["İzmir", "izmir", "x"])[:, facts.WORD])
+    assert dotted[0] == lower[0] != unseen[0]
+    assert dotted[-1] == 5  # It always has a capital.
+
+
 def test_tags_are_cut_into_their_fields_or_their_characters():
     for labels in (["N.Masc.Sg", "N.Fem.Pl", "Adj.Masc.Pl"], ["N-MS", "N-FP", "A-MP"]):
         views = find_views(labels, np.ones(3))
