@@ -61,6 +61,9 @@ class CrfTagger(SequenceTagger):
             kept = np.array(read_word_values(batch, self._kept_name) or [False] * len(batch), bool)
         allowed, offsets = self._allowed(batch, kept), batch.sentences.offsets
         word = int(batch.positions.searchsorted(token.i))
+        if kept is not None and kept[word]:  # The model may lack its tag, and choose another.
+            tag = self.read_tags(batch).strings()[word]
+            return Explanation(token.text, tag, 1.0, None, 0.0, [])
         holds_word = (offsets[:-1] <= word) & (word < offsets[1:])
         start, end = offsets[holds_word.argmax() :][:2].tolist()
         sentence = self._spell(batch.sentences.select(holds_word), model)

@@ -132,6 +132,7 @@ def test_kept_tags_stay_and_guide_their_neighbours():
         assert tags(doc) == f"{given} {expected} MINE"
         found = nlp.get_pipe("crf_tagger").explain(doc[1])
         assert found.tag == expected and found.runner_up
+        assert nlp.get_pipe("crf_tagger").explain(doc[2]) == (".", "MINE", 1, None, 0, [])
 
 
 def test_a_dictionary_limits_words_and_adds_tags(tmp_path):
