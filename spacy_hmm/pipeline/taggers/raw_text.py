@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 
 from spacy.language import Language
@@ -29,7 +30,10 @@ def read_raw_words(path: PathLike, nlp: Language) -> Iterator[list[str]]:
             pieces = list(map(_runs if by_runs else _cut, lines))
             if len(known) > MAX_REMEMBERED or not by_runs:
                 known.clear()
-            with nlp.vocab.memory_zone():  # Or the pipeline would keep, and save, every word.
+            # Without a zone the pipeline would keep, and save, every word. But closing one
+            # inside the caller's would free the caller's words too.
+            in_zone = nlp.vocab.in_memory_zone  # type: ignore[attr-defined]
+            with nullcontext() if in_zone else nlp.vocab.memory_zone():
                 for piece in set().union(*pieces).difference(known):
                     tokens = nlp.tokenizer(piece)
                     known[piece] = [token.text for token in tokens if not token.is_space]

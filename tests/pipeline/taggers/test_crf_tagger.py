@@ -176,6 +176,15 @@ def test_raw_text_tells_words_that_the_corpus_lacks(tmp_path):
     assert [loaded(f"say {word}.")[1].tag_ for word in stems[:40]] == list(kinds.values())[:40]
 
 
+def test_raw_text_leaves_the_words_of_the_callers_memory_zone(tmp_path):
+    nlp = spacy.blank("en")
+    with nlp.memory_zone():
+        doc = nlp("zorp")
+        assert list(read_raw_words(write(tmp_path / "raw.txt", "blark"), nlp)) == [["blark"]]
+        assert "zorp" in nlp.vocab.strings and doc.text == "zorp"
+    assert "blark" not in nlp.vocab.strings
+
+
 def test_raw_text_is_cut_by_the_tokenizer(tmp_path):
     (tmp_path / "more").mkdir()
     (tmp_path / "more" / "a.txt.gz").write_bytes(gzip.compress(b"Don't  go, Al.\r\n\r\nNo.\n"))
