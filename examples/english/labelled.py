@@ -40,9 +40,9 @@ def shard_paths(settings: Settings) -> list[Path]:
     return paths
 
 
-def labelled_sentences(settings: Settings) -> Iterator[Sentence]:
+def labelled_sentences(settings: Settings, n_shards: int | None = None) -> Iterator[Sentence]:
     """Yield the model-labelled trees. The sources are mixed throughout, and EWT has its tags."""
-    for path in shard_paths(settings):
+    for path in shard_paths(settings)[:n_shards]:
         yield from read_sentences(path)
 
 

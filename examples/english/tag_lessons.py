@@ -23,15 +23,17 @@ WORDS_A_DOC = 500
 SHARE_IN_CAPITALS = 0.03
 
 
-def sentences_to_learn(settings: Settings) -> list[Sentence]:
+def sentences_to_learn(
+    settings: Settings, n_shards: int | None = None, in_capitals: float = SHARE_IN_CAPITALS
+) -> list[Sentence]:
     """Return each sentence once, so that no held-out fold has a copy in another."""
     gold = tagged_sentences(settings.data, "train")
     known, rng = {tuple(sentence.words) for sentence in gold}, random.Random(0)
     return gold + [
         replace(sentence, words=[word.upper() for word in sentence.words], tree=None)
-        if rng.random() < SHARE_IN_CAPITALS
+        if rng.random() < in_capitals
         else replace(sentence, tree=None)
-        for sentence in labelled_sentences(settings)
+        for sentence in labelled_sentences(settings, n_shards)
         if tuple(sentence.words) not in known
     ]
 
