@@ -18,6 +18,7 @@ from spacy_hmm.tagging.sparse import offsets_of
 # A sentence with more of either gets a higher threshold, which bounds memory.
 MAX_CELLS_A_WORD = 30
 MAX_EDGES_A_WORD = 400
+USUAL_EDGES_A_WORD = 100
 VOTE = 0.3  # The power of the classifier's probabilities in a tree's weight.
 GIVEN_TAG_FLOOR = 0.01  # The least probability that the classifier gives a word's existing tag.
 
@@ -42,19 +43,21 @@ class Guide:
         cells, lower, upper = self._probabilities(words, threshold)
         skeleton, lengths = self.classifier.skeleton, np.diff(words.offsets)
         cell_offsets = _cell_offsets(cells, words.offsets)
-        capacity, longest = MAX_EDGES_A_WORD * len(words.scores) + 1, int(lengths.max())
-        edges, places = np.empty((capacity, 4), np.int32), np.empty(capacity, np.int32)
-        factors, offsets = np.empty(capacity, np.float32), np.zeros(len(lengths) + 1, np.int64)
+        longest, offsets = int(lengths.max()), np.zeros(len(lengths) + 1, np.int64)
         n_items = MAX_EDGES_A_WORD * longest + 2 * len(skeleton.labels) + 1
         chart = np.empty((longest + 1, longest + 1, 2), np.int64)
         symbols, as_child = np.empty(n_items, np.int64), np.empty(n_items, np.float32)
-        thresholds = np.full(len(lengths), threshold)
-        while _join_items(
-            self.rules, self.starts, skeleton.has_unary, skeleton.n_phrases, skeleton.first_tag,
-            cells, cell_offsets, lower, upper, thresholds, chart, symbols, as_child,
-            edges, offsets, places, factors,
-        ):  # fmt: skip
-            pass
+        # Room for the worst case is so large that a thread would get new pages for each chunk.
+        for edges_a_word in (USUAL_EDGES_A_WORD, MAX_EDGES_A_WORD):
+            capacity = edges_a_word * len(words.scores) + n_items
+            edges, places = np.empty((capacity, 4), np.int32), np.empty(capacity, np.int32)
+            factors = np.empty(capacity, np.float32)
+            if _join_items(
+                self.rules, self.starts, skeleton.has_unary, skeleton.n_phrases, skeleton.first_tag,
+                cells, cell_offsets, lower, upper, threshold, chart, symbols, as_child,
+                edges, offsets, places, factors,
+            ):  # fmt: skip
+                break
         kept = slice(offsets[-1])
         return Candidates(Forests(edges[kept], offsets), cells, places[kept], factors[kept] ** VOTE)
 
@@ -102,7 +105,7 @@ def _join_items(
     cell_offsets: Ints,
     lower: Floats,
     upper: Floats,
-    thresholds: Floats,
+    least_threshold: float,
     chart: Ints,
     symbols: Ints,
     as_child: Floats,
@@ -111,21 +114,23 @@ def _join_items(
     places: Ints,
     factors: Floats,
 ) -> bool:
-    """Fill in the last four. Return whether a sentence overflowed, and has a new threshold.
+    """Fill in the last four. Return whether they had room.
 
     chart[i, j]: the range of the items over words i to j. symbols: each item's symbol.
     as_child: what a binary edge pays for an item. That is 1 for an upper item, P(stay) for a lower
     one that no stay rule pays for, and 0 for one that cannot be a child.
     """
-    n_symbols, overflowed = len(has_unary), False
-    for sentence in range(len(thresholds)):
-        root, threshold = cell_offsets[sentence + 1] - 1, thresholds[sentence]
+    n_symbols, sentence, threshold = len(has_unary), np.int64(0), least_threshold
+    while sentence < len(offsets) - 1:
+        root = cell_offsets[sentence + 1] - 1
         first, n = cells[root, 0], cells[root, 1] - cells[root, 0]
         for i in range(n):
             for j in range(i + 1, n + 1):
                 chart[i, j, 0] = chart[i, j, 1] = 0
         item, edge, has_root = 1, offsets[sentence], False
         full = edge + MAX_EDGES_A_WORD * n  # Edges past the limit all go in this spare row.
+        if full >= len(edges):
+            return False
         for cell in range(cell_offsets[sentence], root + 1):
             i, j, first_item, first_edge = (
                 cells[cell, 0] - first,
@@ -181,8 +186,10 @@ def _join_items(
                 places[made] = cell
             has_root = item > (last_lower if has_unary[GOAL] else first_item)
             if edge == full:
-                thresholds[sentence] *= 4
-                overflowed, has_root = True, False
                 break
-        offsets[sentence + 1] = edge if has_root else offsets[sentence]
-    return overflowed
+        if edge == full:
+            threshold *= 4
+        else:
+            offsets[sentence + 1] = edge if has_root else offsets[sentence]
+            sentence, threshold = sentence + 1, least_threshold
+    return True

@@ -1,7 +1,6 @@
 """Parsing sentences with a trained model."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import cached_property
 from itertools import compress, pairwise
@@ -18,14 +17,14 @@ from spacy_hmm.parsing.latent.lexicon import MIN_TAG_SHARE
 from spacy_hmm.parsing.latent.model import TreebankModel
 from spacy_hmm.parsing.latent.results import Findings, Result, to_results
 from spacy_hmm.parsing.latent.search import FOREIGN_TAG, NO_TAG, Pruning, Search, Words
+from spacy_hmm.parsing.latent.sharing import deal, share_out
 from spacy_hmm.parsing.latent.skeleton import GOAL
 from spacy_hmm.tagging.flat import FlatSentences, Tags, number_strings
 from spacy_hmm.tagging.sparse import offsets_of
 
 # So many words go to each kernel call, with the classifier and without.
-GUIDED_CHUNK_WORDS = 2000
+GUIDED_CHUNK_WORDS = 4000
 CHUNK_WORDS = 600
-LEAST_CHUNK_WORDS = 200
 LONG_SENTENCE = 150  # Threads take turns at longer ones, whose full charts are large.
 HINT_ODDS = 2.0  # How much likelier a word's existing tag is than the word alone makes it.
 GUIDED_HINT_ODDS = 5.0  # The same for a model with a classifier, which adds evidence of its own.
@@ -100,11 +99,7 @@ class TreebankParser:
             work, chunks = job.parse_guided, _chunks(tasks, GUIDED_CHUNK_WORDS, n_threads)
         else:
             work, chunks = job.parse_exhaustively, _chunks(tasks, CHUNK_WORDS, n_threads)
-        if n_threads == 1 or len(chunks) < 2:
-            list(map(work, chunks))
-        else:
-            with ThreadPoolExecutor(n_threads) as pool:
-                list(pool.map(work, chunks))
+        share_out(work, chunks, n_threads)
         return findings.parses()
 
     def look_up(
@@ -233,17 +228,8 @@ def _flatten(
 
 
 def _chunks(tasks: list[_Task], most: int, n_threads: int) -> list[list[_Task]]:
-    """Group sentences. For threads, later groups are smaller, so that all end together."""
-    chunks: list[list[_Task]] = []
-    left, room = sum(task.end - task.start for task in tasks), 0
-    for task in tasks:
-        if room <= 0:
-            chunks.append([])
-            share = left if n_threads == 1 else 2 * left // (3 * n_threads)
-            room = min(most, max(share, LEAST_CHUNK_WORDS))
-        chunks[-1].append(task)
-        left, room = left - (task.end - task.start), room - (task.end - task.start)
-    return chunks
+    chunks = deal([task.end - task.start for task in tasks], most, n_threads)
+    return [[tasks[number] for number in chunk] for chunk in chunks]
 
 
 def _apply_tags(probabilities: Floats, given: Ints, fixed: bool, odds: float) -> None:

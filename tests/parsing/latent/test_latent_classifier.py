@@ -149,6 +149,17 @@ def test_a_forest_too_large_gets_a_higher_threshold():
     assert sizes[0] == sizes[2] > 0
 
 
+def test_forests_that_outgrow_the_usual_room_are_the_same(monkeypatch):
+    subject = TreebankParser(trained(epochs=0.5)[0])
+    words = subject.look_up([["duck", "like"] * 4] * 30)
+    forests = []
+    for room in (guided.MAX_EDGES_A_WORD, 0):
+        monkeypatch.setattr(guided, "USUAL_EDGES_A_WORD", room)
+        forests.append(subject.guide.candidates(words, 1e-30).forests)
+    assert len(forests[0].edges) > 2 * 8 * guided.MAX_EDGES_A_WORD
+    assert all(map(np.array_equal, *forests))
+
+
 def test_a_sentence_with_too_many_cells_keeps_its_likeliest(monkeypatch):
     monkeypatch.setattr(guided, "MAX_CELLS_A_WORD", 5)
     model, _ = trained()
