@@ -9,6 +9,7 @@ from spacy.language import Language
 from spacy.training import Example
 from spacy.util import load_config
 
+from spacy_hmm import declare
 from spacy_hmm.errors import DataError, ModelError, NotTrainedError, SettingError
 from spacy_hmm.files import MODELS, PathLike
 from spacy_hmm.pipeline.component import Component, read_model_file
@@ -182,6 +183,10 @@ class LearnedComponent(Component, Generic[Learned]):
                 self._adopt(state, self._defaults)
 
     def _adopt(self, state: dict[str, Any], accepted: dict[str, Any]) -> None:
+        declare.require(
+            isinstance(state["trained_with"], dict) and isinstance(accepted, dict),
+            "its settings are not a table",
+        )
         self._learned = None if state["learned"] is None else self.decode(state["learned"])
         self._trained_with, self._accepted = state["trained_with"], accepted
         self._pretrained = None

@@ -12,6 +12,7 @@ import spacy_hmm
 from spacy_hmm import DataError, FormatError, ModelError, NotTrainedError, SettingError
 from spacy_hmm.pipeline.corpus import read_any_sentences, sentence_to_doc
 from spacy_hmm.pipeline.learned import LearnedComponent
+from spacy_hmm.storage import pack_model
 
 
 class FirstTag(LearnedComponent):
@@ -153,3 +154,11 @@ def test_doc_bins_compressed_or_missing(tmp_path):
         list(read_any_sentences(tmp_path / "docs.gz"))
     with pytest.raises(FormatError, match=r"missing\.spacy: cannot be read"):
         list(read_any_sentences(tmp_path / "missing.spacy"))
+
+
+@pytest.mark.parametrize("key", ["trained_with", "accepted"])
+def test_damaged_settings_are_refused_on_loading(corpus, key):
+    component = pipeline(corpus).get_pipe("first_tag")
+    damaged = pack_model("first_tag", {**component.get_state(), key: None})
+    with pytest.raises(ModelError, match="its settings are not a table"):
+        component.from_bytes(damaged)
