@@ -161,6 +161,24 @@ def test_labels_outlive_a_memory_zone():
     assert annotations(nlp(TEXTS[1])) == inside
 
 
+@pytest.mark.parametrize("morph", ["Number=Sing", "Tense=Past|VerbForm=Fin", ""])
+def test_a_morph_that_a_memory_zone_first_made_can_be_written(morph):
+    nlp, untouched = (with_components(spacy.blank("en")) for _ in range(2))
+    with nlp.memory_zone():
+        Doc(nlp.vocab, ["a"], morphs=[morph])
+    text = "The dog ran to it."
+    assert [t.morph.to_dict() for t in nlp(text)] == [t.morph.to_dict() for t in untouched(text)]
+
+
+def test_phrases_have_the_characters_of_their_tokens(blank):
+    docs = list(blank.pipe(["", "  Él  said\n\n“go 😀 home”. ", *TEXTS]))
+    phrases = [phrase for doc in docs for phrase in doc.spans["constituents"]]
+    assert len({(phrase.start, phrase.end) for phrase in phrases}) > 5
+    for phrase in phrases:
+        tokens = phrase.doc[phrase.start : phrase.end]
+        assert (phrase.start_char, phrase.end_char) == (tokens.start_char, tokens.end_char)
+
+
 @pytest.mark.parametrize("load", ["spacy.load('saved')", "pickle.load(open('pickled', 'rb'))"])
 def test_a_new_process_gives_the_same(blank, tmp_path, load):
     expected = annotations(blank(TEXTS[1]))

@@ -1,7 +1,7 @@
 """How trees are stored on a Doc: labelled spans in pre-order, without the root and the tags."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -45,7 +45,8 @@ def write_spans(doc: Doc, key: str, spans: Iterable[LabelledSpan]) -> None:
     """Store spans, given in tokens, as the group `key`."""
     spans = list(spans)
     add_labels(doc.vocab, {label for _, _, label in spans})
-    store_spans(doc, key, [Span(doc, *span) for span in spans], tokens_checksum(doc.to_array(IDX)))
+    made = [Span(doc, *span) for span in spans]
+    doc.spans[key] = new_group(doc, key, tokens_checksum(doc.to_array(IDX)), made)
 
 
 def add_labels(vocab: Vocab, labels: Iterable[str]) -> Hashes:
@@ -53,8 +54,8 @@ def add_labels(vocab: Vocab, labels: Iterable[str]) -> Hashes:
     return np.array([add(label, allow_transient=False) for label in labels], np.uint64)
 
 
-def store_spans(doc: Doc, key: str, spans: list[Span], checksum: int) -> None:
-    doc.spans[key] = SpanGroup(doc, name=key, attrs={TOKENS_CHECKSUM: checksum}, spans=spans)
+def new_group(doc: Doc, key: str, checksum: int, spans: Sequence[Span] = ()) -> SpanGroup:
+    return SpanGroup(doc, name=key, attrs={TOKENS_CHECKSUM: checksum}, spans=spans)
 
 
 def stored_rows(doc: Doc, key: str) -> Rows:

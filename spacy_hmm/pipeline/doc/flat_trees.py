@@ -1,8 +1,8 @@
 """The trees of a batch of Docs, written from flat arrays and read into them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise, repeat
-from typing import Any, NamedTuple
+from itertools import islice, pairwise
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from spacy.attrs import IDX, LENGTH, ORTH, SENT_START, TAG
@@ -17,8 +17,8 @@ from spacy_hmm.pipeline.doc.constituents import (
     FAILURES,
     NO_TAG,
     add_labels,
+    new_group,
     require_trees,
-    store_spans,
     stored_rows,
     whitespace_mask,
 )
@@ -182,16 +182,24 @@ class _Writer:
         hashes = np.empty(0, np.uint64)
         for vocab in {id(doc.vocab): doc.vocab for doc in docs}.values():
             hashes = add_labels(vocab, spans.labels)
-        bounds = spans.bounds(doc_offsets)
-        shifts = np.repeat(doc_offsets[:-1], np.diff(bounds))
-        starts, ends = (spans.starts - shifts).tolist(), (spans.ends - shifts).tolist()
-        labels, parts = hashes[spans.ids].tolist(), pairwise(bounds.tolist())
-        for doc, checksum, (a, b) in zip(docs, self._checksums, parts, strict=True):
-            own = list(map(Span, repeat(doc), starts[a:b], ends[a:b], labels[a:b]))
-            store_spans(doc, key, own, checksum)
+        counts = np.diff(spans.bounds(doc_offsets))
+        shifts = np.repeat(doc_offsets[:-1], counts)
+        places = (spans.starts - shifts).tolist(), (spans.ends - shifts).tolist()
+        chars = self._in_characters(spans.starts, spans.ends)
+        rows = zip(hashes[spans.ids].tolist(), *places, *chars, strict=True)
+        for doc, checksum, count in zip(docs, self._checksums, counts.tolist(), strict=True):
+            # A group copies a span's fields, and setting them is twice as fast as making a Span.
+            group, span = new_group(doc, key, checksum), cast(Any, Span(doc, 0, 0))
+            for row in islice(rows, count):
+                span.label, span.start, span.end, span.start_char, span.end_char = row
+                group.append(span)
+            doc.spans[key] = group
 
     def write_details(self, name: str, starts: Ints, ends: Ints, values: list[Any]) -> None:
-        start_chars, end_chars = self._edges[0][starts].tolist(), self._edges[1][ends - 1].tolist()
+        start_chars, end_chars = self._in_characters(starts, ends)
         parts = pairwise(starts.searchsorted(self._batch.doc_offsets).tolist())
         for doc, (a, b) in zip(self._batch.docs, parts, strict=True):
             store_details(doc, name, start_chars[a:b], end_chars[a:b], values[a:b])
+
+    def _in_characters(self, starts: Ints, ends: Ints) -> tuple[list[int], list[int]]:
+        return self._edges[0][starts].tolist(), self._edges[1][ends - 1].tolist()

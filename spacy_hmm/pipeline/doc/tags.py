@@ -42,6 +42,8 @@ def write_batch_tags(batch: Batch, labels: Sequence[str], tags: Ints, tag_map: T
         for number in used_analyses:
             pos, morph = analyses[number]
             pos_keys[number] = POS_IDS[pos]
+            # A memory zone frees a morph's string, yet leaves the morph in the Vocab's table.
+            _add_strings(vocab, [morph or vocab.morphology.EMPTY_MORPH])
             morph_keys[number] = vocab.morphology.add(morph)
 
     new: Any = np.empty((len(TAG_COLUMNS), batch.n_tokens), np.uint64)
