@@ -15,6 +15,7 @@ from benchmarks.common import (
     default_tagger,
     make_docs,
     peak_memory,
+    pipeline,
     print_table,
     words_per_second,
 )
@@ -62,9 +63,7 @@ def run(data: Path) -> None:
 
 
 def fit(names: Sequence[str], examples: Sequence[Example], config: Any = None) -> Language:
-    nlp = spacy.blank("en")
-    for name in names:
-        nlp.add_pipe(name, config=config or {})
+    nlp = pipeline(**dict.fromkeys(names, config or {}))
     spacy_hmm.fit(nlp, examples)
     return nlp
 

@@ -4,14 +4,13 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import spacy
 from nltk.corpus import nps_chat, switchboard, treebank
 from spacy.language import Language
 from spacy.scorer import Scorer
 from spacy.tokens import Doc
 from spacy.training import Example
 
-from benchmarks.common import SMALL_MODEL, make_docs, print_table, small_model
+from benchmarks.common import SMALL_MODEL, make_docs, pipeline, print_table, small_model
 from spacy_hmm.corpora import Sentence, read_sentences
 from spacy_hmm.tagging.spelling import plain_forms
 
@@ -29,7 +28,7 @@ USER_NAME = re.compile(r"U\d+")  # What NPS Chat has in place of each name.
 
 
 def run(data: Path) -> None:
-    pipelines = {", ".join(names): pipeline(names) for names in PIPELINES}
+    pipelines = {", ".join(names): pipeline(*names) for names in PIPELINES}
     if peer := small_model(exclude=["parser", "ner", "lemmatizer"]):
         pipelines[SMALL_MODEL] = peer
     tests = {x: list(read_sentences(data / x.lower() / "test.conllu.gz")) for x in ("EWT", "GUM")}
@@ -45,13 +44,6 @@ def run(data: Path) -> None:
         ["Pipeline", *tests],
         [[x, *(on_raw_text(nlp, c) for c in tests.values())] for x, nlp in pipelines.items()],
     )
-
-
-def pipeline(names: Sequence[str]) -> Language:
-    nlp = spacy.blank("en")
-    for name in names:
-        nlp.add_pipe(name)
-    return nlp
 
 
 def other_sources() -> dict[str, list[Sentence]]:

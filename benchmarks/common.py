@@ -4,6 +4,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import spacy
@@ -11,7 +12,7 @@ from spacy.language import Language
 from spacy.tokens import Doc
 
 from examples.english.corpora import masc_gum as masc_gum
-from spacy_hmm.corpora import Sentence
+from spacy_hmm.corpora import Sentence, read_sentences
 
 Result = TypeVar("Result")
 SMALL_MODEL = "en_core_web_sm"
@@ -44,6 +45,23 @@ def peak_memory(work: Callable[[], Any]) -> int:
         tracemalloc.stop()
 
 
+def read_split(data: Path, corpus: str, split: str) -> list[Sentence]:
+    return list(read_sentences(data / corpus / f"{split}.conllu.gz"))
+
+
+def pipeline(*names: str, **configs: dict[str, Any]) -> Language:
+    """Return English with these components, and then any others that have settings."""
+    nlp = spacy.blank("en")
+    for name in dict.fromkeys([*names, *configs]):
+        nlp.add_pipe(name, config=configs.get(name, {}))
+    return nlp
+
+
+def warmed(nlp: Language) -> Language:
+    nlp("Load the models, and compile the kernels.")
+    return nlp
+
+
 def make_docs(nlp: Language, sentences: Sequence[Sentence], per_doc: int = 10) -> list[Doc]:
     """Return tokenised Docs of `per_doc` sentences, with their boundaries set."""
     docs = []
@@ -65,13 +83,12 @@ def words_per_second(nlp: Language, sentences: Sequence[Sentence]) -> float:
 @cache
 def default_tagger() -> Language:
     """Return the peer for speed: spaCy's default `tagger`, which is as fast untrained."""
-    nlp = spacy.blank("en")
-    tagger = nlp.add_pipe("tagger")
+    nlp = pipeline("tagger")
+    tagger = nlp.get_pipe("tagger")
     for number in range(50):
         tagger.add_label(f"T{number}")
     nlp.initialize()
-    nlp("Warm it up.")
-    return nlp
+    return warmed(nlp)
 
 
 def small_model(exclude: Sequence[str] = ("ner", "lemmatizer")) -> Language | None:

@@ -4,11 +4,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import spacy
 from spacy.language import Language
 from spacy.tokens import Token
 
-from benchmarks.common import default_tagger, make_docs, print_table, words_per_second
+from benchmarks.common import (
+    default_tagger,
+    make_docs,
+    pipeline,
+    print_table,
+    warmed,
+    words_per_second,
+)
 from examples.english.corpora import tagged_sentences
 from spacy_hmm.corpora import Sentence
 
@@ -50,18 +56,10 @@ def run(data: Path) -> None:
         ("HMM", pipeline(hmm_tagger={})),
         ("Constraints then HMM", pipeline(constraint_tagger={}, hmm_tagger={})),
     ):
-        speed = words_per_second(nlp, test) / peer
+        speed = words_per_second(warmed(nlp), test) / peer
         marks = [token.tag_ == right for token, right in zip(tag(nlp, test), gold, strict=True)]
         rows.append((label, 100 * sum(marks) / len(gold), speed))
     print_table("Constraints: tagging", ["Tagger", "Accuracy", "Times spaCy's speed"], rows)
-
-
-def pipeline(**configs: dict[str, Any]) -> Language:
-    nlp = spacy.blank("en")
-    for name, config in configs.items():
-        nlp.add_pipe(name, config=config)
-    nlp("Warm it up.")
-    return nlp
 
 
 def tag(nlp: Language, sentences: Sequence[Sentence]) -> list[Token]:

@@ -19,9 +19,10 @@ from benchmarks.common import (
     default_tagger,
     make_docs,
     print_table,
+    read_split,
     words_per_second,
 )
-from spacy_hmm.corpora import Sentence, read_sentences
+from spacy_hmm.corpora import Sentence
 
 ROUNDS = 5
 CRFSUITE_SETTINGS = {"c1": 0.1, "c2": 0.1, "max_iterations": 50}
@@ -52,10 +53,6 @@ def run(data: Path) -> None:
             seconds, nlp = train(data, corpus, factory, attr=attr)
             rows.append([corpus, factory, accuracy(nlp, test, attr), seconds, speed(nlp, test)])
     print_table("CRF on other languages", ["Corpus", *header], rows)
-
-
-def read_split(data: Path, corpus: str, split: str) -> list[Sentence]:
-    return list(read_sentences(data / corpus / f"{split}.conllu.gz"))
 
 
 def train(

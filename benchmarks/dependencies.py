@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import spacy
 from spacy.language import Language
 from spacy.tokens import Doc
 
@@ -14,6 +13,7 @@ from benchmarks.common import (
     cpu_time,
     make_docs,
     masc_gum,
+    pipeline,
     print_table,
     small_model,
     words_per_second,
@@ -55,13 +55,6 @@ def run(data: Path) -> None:
     )
 
 
-def _pipeline(*names: str) -> Language:
-    nlp = spacy.blank("en")
-    for name in names:
-        nlp.add_pipe(name)
-    return nlp
-
-
 def _paired(trees: Path, dependencies: Path) -> list[Sentence]:
     """Match the two files' sentences by their words."""
     by_words = defaultdict(list)
@@ -91,7 +84,7 @@ def _accuracy(sentences: Sequence[Sentence], name: str, **merged: str) -> tuple[
 
 def _agreement(sentences: Sequence[Sentence], peer: Language) -> Iterator[list[object]]:
     theirs = list(peer.pipe(make_docs(peer, sentences, 1)))
-    nlp = _pipeline(*ANNOTATORS, "head_dependencies")
+    nlp = pipeline(*ANNOTATORS, "head_dependencies")
     yield ["Bundled models", *_compare(list(nlp.pipe(make_docs(nlp, sentences, 1))), theirs)]
     gold = [sentence_to_doc(sentence, nlp.vocab) for sentence in sentences]
     for doc, other in zip(gold, theirs, strict=True):
@@ -116,7 +109,7 @@ def _compare(ours: Sequence[Doc], theirs: Sequence[Doc]) -> list[float]:
 def _speed(sentences: Sequence[Sentence], peer: Language) -> Iterator[list[object]]:
     peer("Warm it up.")
     theirs = words_per_second(peer, sentences)
-    nlp, parser = _pipeline("head_dependencies"), _pipeline("span_parser")
+    nlp, parser = pipeline("head_dependencies"), pipeline("span_parser")
     nlp(parser("Warm it up."))
     docs = list(parser.pipe(make_docs(parser, sentences)))
     seconds, words = cpu_time(lambda: sum(map(len, nlp.pipe(docs))))
@@ -125,7 +118,7 @@ def _speed(sentences: Sequence[Sentence], peer: Language) -> Iterator[list[objec
 
 
 def _scaling(sentences: Sequence[Sentence]) -> Iterator[list[object]]:
-    nlp = _pipeline("head_dependencies")
+    nlp = pipeline("head_dependencies")
     pieces = [piece for sentence in sentences[:300] for piece in sentence.tree.children]
     for times in (1, 10):
         doc = nlp(sentence_to_doc(Sentence.from_tree(Tree("ROOT", pieces * times)), nlp.vocab))

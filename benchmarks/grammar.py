@@ -7,10 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import nltk
-import spacy
 from nltk.parse.chart import LeftCornerChartParser
 
-from benchmarks.common import cpu_time, make_docs, masc_gum, print_table
+from benchmarks.common import cpu_time, make_docs, masc_gum, pipeline, print_table, warmed
 from spacy_hmm import Grammar
 from spacy_hmm.errors import LimitError, SpacyHmmWarning
 from spacy_hmm.evaluation.brackets import score_trees
@@ -105,10 +104,7 @@ def refusals() -> list[tuple[str, float, bool]]:
 
 
 def real_text(data: Path) -> tuple[float, float, str]:
-    nlp = spacy.blank("en")
-    nlp.add_pipe("hmm_tagger")
-    nlp.add_pipe("pcfg_parser", config={"grammar": "penn_tags", "terminals": "tags"})
-    nlp("Warm it up.")
+    nlp = warmed(pipeline("hmm_tagger", pcfg_parser={"grammar": "penn_tags", "terminals": "tags"}))
     gold = masc_gum(data, "test")
     docs = make_docs(nlp, gold)
     seconds, docs = cpu_time(lambda: list(nlp.pipe(docs)))

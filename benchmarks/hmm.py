@@ -15,11 +15,13 @@ from benchmarks.common import (
     default_tagger,
     make_docs,
     peak_memory,
+    pipeline,
     print_table,
+    read_split,
     words_per_second,
 )
 from spacy_hmm import Hmm
-from spacy_hmm.corpora import Sentence, read_sentences
+from spacy_hmm.corpora import Sentence
 
 ROUNDS = 5
 VARIANTS: dict[str, dict[str, Any]] = {
@@ -39,10 +41,6 @@ def run(data: Path) -> None:
     accuracy("Czech CLTT", *(tagged(read_split(data, "czech-cltt", s)) for s in ("train", "test")))
     speed(data, test)
     scaling(tagged(train))
-
-
-def read_split(data: Path, corpus: str, split: str) -> list[Sentence]:
-    return list(read_sentences(data / corpus / f"{split}.conllu.gz"))
 
 
 def tagged(sentences: Sequence[Sentence]) -> Tagged:
@@ -72,8 +70,7 @@ def accuracy(corpus: str, train: Tagged, test: Tagged) -> None:
 
 def speed(data: Path, test: list[Sentence]) -> None:
     """A first pass is over words that the component has not met since it was loaded."""
-    nlp = spacy.blank("en")
-    nlp.add_pipe("hmm_tagger")
+    nlp = pipeline("hmm_tagger")
     examples = spacy_hmm.read_corpus(data / "ewt" / "train.conllu.gz", nlp)
     fitting, _ = cpu_time(partial(spacy_hmm.fit, nlp, examples))
     saved = nlp.get_pipe("hmm_tagger").to_bytes()

@@ -8,10 +8,9 @@ from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
-import spacy
 from nltk import ParentedTree, tgrep
 
-from benchmarks.common import cpu_time, make_docs, masc_gum, peak_memory, print_table
+from benchmarks.common import cpu_time, make_docs, masc_gum, peak_memory, pipeline, print_table
 from spacy_hmm import Tree, TreeMatcher, TreePattern
 from spacy_hmm.cli.app import run as run_command
 from spacy_hmm.corpora import Sentence
@@ -65,8 +64,7 @@ def beside_parsing(sentences: Sequence[Sentence], parsers: Sequence[str]) -> Non
     rows = []
     words = sum(len(sentence.words) for sentence in sentences)
     for parser in parsers:
-        nlp = spacy.blank("en")
-        nlp.add_pipe(parser)
+        nlp = pipeline(parser)
         warm_up = nlp("This warms both up.")
         for per_doc in (1, 10):
             matcher = TreeMatcher(nlp.vocab)  # A new one, which has seen none of these words.

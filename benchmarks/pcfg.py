@@ -11,8 +11,8 @@ from spacy.language import Language
 from spacy.training import Example
 
 import spacy_hmm
-from benchmarks.common import cpu_time, default_tagger, make_docs, masc_gum, print_table
-from benchmarks.pipelines import FOUR, f1, pipeline
+from benchmarks.common import cpu_time, default_tagger, make_docs, masc_gum, pipeline, print_table
+from benchmarks.pipelines import FOUR, f1
 from spacy_hmm.corpora import Sentence, read_sentences
 from spacy_hmm.pipeline.corpus import sentence_to_doc
 
@@ -88,7 +88,7 @@ def memory_rows() -> Iterator[list[Any]]:
 
 
 def _trained(settings: dict[str, int], sentences: Sequence[Sentence]) -> tuple[float, Language]:
-    nlp = pipeline("pcfg_parser", pretrained=None, **settings)
+    nlp = pipeline(pcfg_parser={"pretrained": None, **settings})
     docs = [sentence_to_doc(sentence, nlp.vocab) for sentence in sentences]
     examples = [Example(doc, doc) for doc in docs]
     return cpu_time(lambda: spacy_hmm.fit(nlp, examples))[0], nlp

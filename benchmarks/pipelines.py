@@ -1,17 +1,20 @@
 """Whole pipelines that give tags, trees and heads, beside en_core_web_sm."""
 
+import gc
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import Manager
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-import spacy
+import numpy as np
 from spacy.language import Language
 
 from benchmarks.common import (
@@ -19,8 +22,10 @@ from benchmarks.common import (
     cpu_time,
     make_docs,
     masc_gum,
+    pipeline,
     print_table,
     small_model,
+    warmed,
     words_per_second,
 )
 from spacy_hmm.corpora import Sentence, read_sentences
@@ -29,8 +34,7 @@ from spacy_hmm.evaluation.brackets import score_trees
 FOUR = ("hmm_tagger", "brill_tagger", "pcfg_parser", "head_dependencies")
 PIPELINES = {"the four": FOUR, "span_parser, heads": ("span_parser", "head_dependencies")}
 ROUNDS = 3
-THREAD_ROUNDS = 5  # One pass by the clock varies by a fifth.
-WARM_UP = "Load the models, and compile the kernels."
+THREAD_ROUNDS = 15  # One pass by the clock varies by a fifth.
 
 _FIRST_RUN = """
 import spacy, sys, time
@@ -66,8 +70,8 @@ def report(corpus: str, sentences: Sequence[Sentence]) -> None:
         setting_rows(sentences),
     )
     print_table(
-        f"{corpus}: pcfg_parser by the clock; needs two idle cores",
-        ["Threads", "Words a second", "Times one thread"],
+        f"{corpus}: a first pass of pcfg_parser by the clock; needs two idle cores",
+        ["Work", "Words a second", "Times one thread", "In the middle half of the rounds"],
         thread_rows(sentences),
     )
 
@@ -84,8 +88,7 @@ def speed_rows(sentences: Sequence[Sentence]) -> Iterator[list[Any]]:
             if (nlp := build()) is None:
                 del builders[name]
                 continue
-            nlp(WARM_UP)
-            speeds.setdefault(name, []).append(words_per_second(nlp, sentences))
+            speeds.setdefault(name, []).append(words_per_second(warmed(nlp), sentences))
     for name, found in speeds.items():
         ratio = median(found) / median(speeds[SMALL_MODEL]) if SMALL_MODEL in speeds else ""
         stages = _by_component(PIPELINES[name], sentences) if name in PIPELINES else ("", "")
@@ -95,8 +98,7 @@ def speed_rows(sentences: Sequence[Sentence]) -> Iterator[list[Any]]:
 def setting_rows(sentences: Sequence[Sentence]) -> Iterator[list[Any]]:
     gold = [tag for sentence in sentences for _, tag in sentence.tagged()]
     for settings in ({}, {"tags": "revise"}, {"classifier": False}):
-        nlp = pipeline(*FOUR, **settings)
-        nlp(WARM_UP)
+        nlp = warmed(pipeline(*FOUR, pcfg_parser=settings))
         docs = make_docs(nlp, sentences)
         seconds, docs = cpu_time(partial(list, nlp.pipe(docs)))
         tags = [token.tag_ for doc in docs for token in doc]
@@ -105,24 +107,33 @@ def setting_rows(sentences: Sequence[Sentence]) -> Iterator[list[Any]]:
 
 
 def thread_rows(sentences: Sequence[Sentence]) -> Iterator[list[Any]]:
-    pipelines = {n_threads: pipeline("pcfg_parser", n_threads=n_threads) for n_threads in (1, 2)}
-    speeds: dict[int, list[float]] = {n_threads: [] for n_threads in pipelines}
-    for _ in range(THREAD_ROUNDS):
-        for n_threads, nlp in pipelines.items():
-            nlp(WARM_UP)
-            docs, started = make_docs(nlp, sentences), time.perf_counter()
-            speeds[n_threads].append(
-                sum(map(len, nlp.pipe(docs))) / (time.perf_counter() - started)
-            )
-    for n_threads, found in speeds.items():
-        yield [n_threads, round(median(found)), median(found) / median(speeds[1])]
+    measures = {
+        "One thread": partial(_by_the_clock, sentences, 1),
+        "Two threads": partial(_by_the_clock, sentences, 2),
+        "Two separate processes: all that this machine gives": partial(_in_processes, sentences),
+    }
+    rounds = np.array([[measure() for measure in measures.values()] for _ in range(THREAD_ROUNDS)])
+    for name, speeds in zip(measures, rounds.T, strict=True):
+        low, ratio, high = np.percentile(speeds / rounds[:, 0], [25, 50, 75])
+        yield [name, round(median(speeds)), ratio, f"{low:.2f} to {high:.2f}"]
 
 
-def pipeline(*names: str, **pcfg_settings: Any) -> Language:
-    nlp = spacy.blank("en")
-    for name in names:
-        nlp.add_pipe(name, config=pcfg_settings if name == "pcfg_parser" else {})
-    return nlp
+def _by_the_clock(sentences: Sequence[Sentence], n_threads: int, start: Any = None) -> float:
+    """Return the words a second of a new pipeline, once all are at the barrier `start`."""
+    nlp = warmed(pipeline(pcfg_parser={"n_threads": n_threads}))
+    docs = make_docs(nlp, sentences)
+    gc.collect()  # The last round's pipeline.
+    if start:
+        start.wait()
+    started = time.perf_counter()
+    return sum(map(len, nlp.pipe(docs))) / (time.perf_counter() - started)
+
+
+def _in_processes(sentences: Sequence[Sentence]) -> float:
+    with Manager() as manager, ProcessPoolExecutor(2) as pool:
+        start = manager.Barrier(2)
+        passes = [pool.submit(_by_the_clock, sentences, 1, start) for _ in range(2)]
+        return sum(one.result() for one in passes)
 
 
 def f1(sentences: Sequence[Sentence], docs: list[Any]) -> float:
@@ -132,8 +143,7 @@ def f1(sentences: Sequence[Sentence], docs: list[Any]) -> float:
 
 def _by_component(names: Sequence[str], sentences: Sequence[Sentence]) -> tuple[float, str]:
     """Return the F1, and each component's time."""
-    nlp = pipeline(*names)
-    nlp(WARM_UP)
+    nlp = warmed(pipeline(*names))
     docs, costs = make_docs(nlp, sentences), []
     for name, component in nlp.pipeline:
         seconds, docs = cpu_time(partial(list, component.pipe(docs, batch_size=nlp.batch_size)))

@@ -15,7 +15,15 @@ from spacy.cli.train import train
 from spacy.language import Language
 from spacy.tokens import Doc
 
-from benchmarks.common import cpu_time, default_tagger, masc_gum, print_table, words_per_second
+from benchmarks.common import (
+    cpu_time,
+    default_tagger,
+    masc_gum,
+    pipeline,
+    print_table,
+    warmed,
+    words_per_second,
+)
 from spacy_hmm.corpora import Sentence, read_sentences
 from spacy_hmm.evaluation.brackets import score_trees
 
@@ -43,24 +51,16 @@ def train_on_masc_gum(data: Path) -> Language:
         return spacy.load(folder / "output" / "model-best")
 
 
-def pipeline(*names: str, **config: str) -> Language:
-    nlp = spacy.blank("en")
-    for name in names:
-        nlp.add_pipe(name, config=config)
-    nlp("Warm it up.")
-    return nlp
-
-
 def run(data: Path) -> None:
     test = masc_gum(data, "test")
-    bundled = pipeline("span_parser")
+    bundled = warmed(pipeline("span_parser"))
     speeds = {
         "span_parser, bundled": words_per_second(bundled, test),
         "spaCy's default tagger": words_per_second(default_tagger(), test),
     }
     if teacher := os.environ.get("BENEPAR_MODEL"):
         speeds["benepar teacher"] = words_per_second(
-            pipeline("benepar_parser", model=teacher), test
+            warmed(pipeline(benepar_parser={"model": teacher})), test
         )
     ours = speeds["span_parser, bundled"]
     print_table(
