@@ -15,7 +15,14 @@ from spacy_hmm.corpora.columns import (
     split_columns,
 )
 from spacy_hmm.corpora.conll import ROW_ID, read_conll
-from spacy_hmm.corpora.doubts import HEADER_ADVICE, TELLING_ROWS, doubt_tags, doubt_tokens
+from spacy_hmm.corpora.doubts import (
+    HEADER_ADVICE,
+    TELLING_ROWS,
+    doubt_tags,
+    doubt_tokens,
+    suspect_tags,
+    suspect_tokens,
+)
 from spacy_hmm.corpora.historical import blank_block_comments
 from spacy_hmm.corpora.penn import read_penn
 from spacy_hmm.corpora.rows import is_markup, share
@@ -26,6 +33,7 @@ from spacy_hmm.corpora.tables import (
     is_ontonotes_row,
     ontonotes_layout,
     read_table,
+    suspect_layout,
 )
 from spacy_hmm.corpora.tagged import (
     is_chunk_line,
@@ -89,12 +97,14 @@ def detect_format(sample: Sequence[tuple[int, str]], source: str) -> Reader | No
     # In order of preference where two suit equally well.
     votes: list[tuple[float, Reader]] = [(share(rows, _is_conll_row), read_conll)]
     reason = ""
+    guesses: dict[Reader, str] = {}
     for separator in _separators(tokens):
         pairs = [list(pair) for token in tokens if (pair := split_pair(token, separator))]
         suited = len(pairs) / max(len(tokens), 1)
         if suited > 0.45 and (doubt := doubt_tokens(pairs[:_PAIRS_JUDGED], separator)):
             suited, reason = 0.0, doubt
         votes.append((suited, partial(_read_pairs, separator=separator, sample=lines)))
+        guesses[votes[-1][1]] = suspect_tokens(pairs[:_PAIRS_JUDGED])
     # "I_PRP left_VBD" has two cells as well, but there both are pairs.
     are_pairs = max(votes[1][0], votes[2][0]) > 0.5 and share(rows, _starts_with_pair) > 0.5
     weight = 0.5 if are_pairs else 0.98
@@ -108,10 +118,12 @@ def detect_format(sample: Sequence[tuple[int, str]], source: str) -> Reader | No
     for delimiter in _delimiters(rows):
         cells = [split_columns(row, delimiter) for row in rows]
         two_cells = share(rows, partial(_has_two_cells, delimiter=delimiter))
-        if two_cells > 0.45 and (doubt := doubt_tags([row for row in cells if len(row) == 2])):
+        pairs = [row for row in cells if len(row) == 2]
+        if two_cells > 0.45 and (doubt := doubt_tags(pairs)):
             reason = reason or doubt
         else:
             votes.append((weight * two_cells, partial(read_columns, delimiter=delimiter)))
+            guesses[votes[-1][1]] = suspect_tags(pairs)
         if (suited := share(cells, is_ontonotes_row)) > 0.5:
             votes.insert(0, (suited, partial(read_table, layout=ontonotes_layout(delimiter))))
         elif table := _commonest_width(cells):
@@ -120,6 +132,7 @@ def detect_format(sample: Sequence[tuple[int, str]], source: str) -> Reader | No
                 reason = reason or doubt
             elif layout:
                 votes.append((weight * len(table) / len(rows), partial(read_table, layout=layout)))
+                guesses[votes[-1][1]] = suspect_layout(table, layout)
             elif len(table) > 1:
                 reason = reason or (
                     f"of its {len(table[0])} columns, none is clearly one of tags {HEADER_ADVICE}"
@@ -130,6 +143,12 @@ def detect_format(sample: Sequence[tuple[int, str]], source: str) -> Reader | No
         if (reason and bracketed < 0.5) or not any(map(_TREE_START.match, uncommented)):
             raise refuse(reason)
         reader = read_penn
+    if guess := guesses.get(reader):
+        warnings.warn(
+            f"{source}: the order of its fields is unclear, so check it: {guess}.",
+            SpacyHmmWarning,
+            stacklevel=2,
+        )
     if reader is read_penn:  # Prose can start with a bracket too.
         best, reader = bracketed, partial(read_penn, sample=" ".join(uncommented))
     return reader if best > 0.9 else partial(_read_on_trial, read=reader)

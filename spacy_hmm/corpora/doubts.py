@@ -1,4 +1,7 @@
-"""Signs that a file's fields are not words and their tags. Each check says why, or returns ""."""
+"""Signs that a file's fields are not words and their tags. Each check says why, or returns "".
+
+A `doubt_` check is sure enough to refuse the file. A `suspect_` check is worth a warning.
+"""
 
 import re
 from collections.abc import Sequence
@@ -58,14 +61,47 @@ def doubt_tokens(pairs: Sequence[list[str]], separator: str) -> str:
 
 def doubt_lemmas(words: Sequence[str], lemmas: Sequence[str]) -> str:
     """Judge the order of two columns that are spelled alike."""
-    pairs = {(word.lower(), lemma.lower()) for word, lemma in zip(words, lemmas, strict=True)}
-    signs = sum(_inflects(lemma, word) - _inflects(word, lemma) for word, lemma in pairs)
-    signs += len({lemma for _, lemma in pairs}) - len({word for word, _ in pairs})
     # Words may all be in lower case, so only the capital that starts a sentence counts.
     starts = (lemmas[0].istitle() and words[0].islower()) - words[0].istitle()
-    if 2 * signs + starts > 0:
+    if 2 * _signs_of_lemmas_first(words, lemmas) + starts > 0:
         return f"the lemmas seem to come before the words {HEADER_ADVICE}"
     return ""
+
+
+def suspect_tags(rows: Sequence[list[str]]) -> str:
+    """Judge pairs of cells that `doubt_tags` has passed."""
+    if not rows or read_header(rows[0]):
+        return ""
+    words, tags = zip(*rows, strict=True)
+    if (
+        _could_be_tags(words)
+        and any(map(_is_unlike_a_tag, tags))
+        and _share_well_known(tags) <= 0.5
+    ):
+        return (
+            f"{words[0][:40]!r} was read as a word and {tags[0][:40]!r} as its tag {HEADER_ADVICE}"
+        )
+    return ""
+
+
+def suspect_tokens(pairs: Sequence[list[str]]) -> str:
+    return suspect_tags(pairs).removesuffix(HEADER_ADVICE).rstrip()
+
+
+def suspect_lemmas(words: Sequence[str], lemmas: Sequence[str]) -> str:
+    """Judge two columns that `doubt_lemmas` has passed."""
+    differing = [pair for pair in zip(words, lemmas, strict=True) if pair[0] != pair[1]]
+    lowered = sum(word.lower() == lemma for word, lemma in differing)
+    if not differing or _signs_of_lemmas_first(words, lemmas) < lowered:
+        return ""
+    word, lemma = differing[0]
+    return f"{word[:40]!r} was read as a word and {lemma[:40]!r} as its lemma {HEADER_ADVICE}"
+
+
+def _signs_of_lemmas_first(words: Sequence[str], lemmas: Sequence[str]) -> int:
+    pairs = {(word.lower(), lemma.lower()) for word, lemma in zip(words, lemmas, strict=True)}
+    signs = sum(_inflects(lemma, word) - _inflects(word, lemma) for word, lemma in pairs)
+    return signs + len({lemma for _, lemma in pairs}) - len({word for word, _ in pairs})
 
 
 def _inflects(word: str, lemma: str) -> bool:
@@ -86,6 +122,10 @@ def _tags_come_first(first: Sequence[str], second: Sequence[str]) -> bool:
     is_text = any(map(str.istitle, second)) and any(map(str.islower, second))
     in_capitals = all(cell == cell.upper() for cell in first) and any(map(str.isupper, first))
     return in_capitals and (other_kinds > kinds or (is_text and other_kinds == kinds))
+
+
+def _could_be_tags(cells: Sequence[str]) -> bool:
+    return any(map(str.isupper, cells)) and not any(map(_is_unlike_a_tag, cells))
 
 
 def _share_well_known(cells: Sequence[str]) -> float:

@@ -13,7 +13,13 @@ from spacy_hmm.corpora.columns import (
     split_columns,
 )
 from spacy_hmm.corpora.conll import read_heads
-from spacy_hmm.corpora.doubts import doubt_lemmas, doubt_tags, share_of_lemmas
+from spacy_hmm.corpora.doubts import (
+    doubt_lemmas,
+    doubt_tags,
+    share_of_lemmas,
+    suspect_lemmas,
+    suspect_tags,
+)
 from spacy_hmm.corpora.penn import read_penn
 from spacy_hmm.corpora.rows import Row, blocks, is_markup, share, tagged_sentence
 from spacy_hmm.corpora.sentence import Sentence
@@ -85,6 +91,16 @@ def doubt_layout(rows: Sequence[list[str]], layout: Layout) -> str:
     if layout.lemma and (doubt := doubt_lemmas(words, [row[layout.lemma] for row in rows])):
         return doubt
     return doubt_tags([[row[layout.word], row[layout.tag]] for row in rows])
+
+
+def suspect_layout(rows: Sequence[list[str]], layout: Layout) -> str:
+    """Say how columns were read whose order their cells do not show, or return ""."""
+    if read_header(rows[0]):
+        return ""
+    words = [row[layout.word] for row in rows]
+    if layout.lemma and (guess := suspect_lemmas(words, [row[layout.lemma] for row in rows])):
+        return guess
+    return suspect_tags([[row[layout.word], row[layout.tag]] for row in rows])
 
 
 def is_ontonotes_row(cells: list[str]) -> bool:

@@ -199,6 +199,28 @@ def test_what_fits_no_format_is_refused_with_the_reason(text, message):
         read(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "guess"),
+    [
+        ("NPR\t日本\n", "'NPR' was read as a word and '日本' as its tag"),
+        ("NPR/日本\n", "'NPR' was read as a word and '日本' as its tag.$"),
+        ("Db---\tzde\tO\nVB-S-\tprší\tO\n", "'Db---' was read as a word and 'zde' as its tag"),
+        ("I\tI\tPRP\nbe\tam\tVBP\nin\tin\tRB\n", "'be' was read as a word and 'am' as its lemma"),
+    ],
+)
+def test_an_order_in_doubt_brings_a_warning(text, guess):
+    with pytest.warns(SpacyHmmWarning, match=guess):
+        read(text)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text", ["I\tppss\nran\tvbd\n", "I\tpron\n", "word\ttag\nI\tppss\n", "I\tPRP\tI\n"]
+)
+def test_an_order_that_shows_brings_none(text):
+    assert read(text)[0].words[0] == "I"
+
+
 def test_broken_tokens_are_judged_on_the_whole_file():
     with pytest.warns(SpacyHmmWarning, match="FILE:1: 'http://a.org' lacks"):
         assert len(read("See_VB http://a.org now_RB\n" + "a_X b_Y\n" * 600)) == 601
