@@ -1,15 +1,19 @@
 """What a search finds in one sentence."""
 
+import os
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
 from spacy_hmm.corpora import Sentence
+from spacy_hmm.errors import SpacyHmmWarning
+from spacy_hmm.files import GRAMMARS
 from spacy_hmm.trees.query.flat import FlatTree, flatten
 from spacy_hmm.trees.query.heads import DEFAULT_HEAD_RULES, load_head_rules
 from spacy_hmm.trees.query.pattern import TreePattern
-from spacy_hmm.trees.query.pattern_files import SUFFIXES, read_pattern_file
+from spacy_hmm.trees.query.pattern_files import SUFFIX, SUFFIXES, read_pattern_file
 from spacy_hmm.trees.query.program import QUERY, TOP, filled
 from spacy_hmm.trees.query.search import Search
 from spacy_hmm.trees.tree import Tree
@@ -50,6 +54,21 @@ class Result:
         ).strip()
 
 
+def _warn_if_file(pattern: str) -> None:
+    """A file's name is often a valid pattern too, which finds nothing."""
+    if os.path.isfile(pattern):
+        advice = f"A file of patterns must end in {' or '.join(SUFFIXES)}, and a corpus follows it"
+    elif any(os.path.isfile(name) for name in (pattern + SUFFIX, GRAMMARS / (pattern + SUFFIX))):
+        advice = f"For the file of patterns, write {pattern}{SUFFIX}"
+    else:
+        return
+    warnings.warn(
+        f"{pattern} is read as a pattern, not as a file's name. {advice}.",
+        SpacyHmmWarning,
+        stacklevel=2,
+    )
+
+
 class Searcher:
     """One pattern, or the labelled patterns of a file."""
 
@@ -59,6 +78,7 @@ class Searcher:
         if self.is_labelled:
             self.entries = read_pattern_file(argument)
         else:
+            _warn_if_file(argument)
             self.entries = [{"label": SINGLE_LABEL, "pattern": argument}]
         rules = load_head_rules(head_rules) if head_rules else DEFAULT_HEAD_RULES
         queries = [TreePattern(entry["pattern"], head_rules=rules).query for entry in self.entries]

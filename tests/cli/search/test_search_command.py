@@ -90,6 +90,23 @@ def test_a_file_of_patterns_over_a_folder_with_stored_docs(search, command, tree
     assert every_way == "NAME\t3\nVERB\t3\n"
 
 
+@pytest.mark.parametrize(
+    ("pattern", "advice"),
+    [
+        ("english", "write english.tregex"),
+        ("mine", "write mine.tregex"),
+        ("mine.txt", "must end in .tregex or .jsonl"),
+        ("ADJP", ""),
+    ],
+)
+def test_a_pattern_that_names_a_file_brings_a_warning(command, pattern, advice):
+    for name in ("mine.tregex", "mine.txt"):
+        Path(name).write_text("NAME NP < NNP\n")
+    outcome = command("search", pattern, "--format", "count", stdin=WRITTEN)
+    assert (outcome.status, outcome.out) == (0, "0\n")
+    assert advice in outcome.err if advice else not outcome.err
+
+
 def test_plain_text_is_parsed(search):
     Path("texts").mkdir()
     Path("texts/a.txt").write_text("It rained.\n\nThe dog's bowl was stolen by a fox.")
