@@ -1,5 +1,6 @@
 """Components that learn by counting: bundled models, fitting, and saving."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -38,6 +39,10 @@ def read_pretrained(path: Path, component: Component) -> tuple[dict[str, Any], s
 def pretrained_folder(path: Path, component: Component) -> Path:
     """Return the component's own folder if `path` is a whole pipeline's, and else `path`."""
     kind, names = component.kind, [component.name, component.kind]
+    bundled = MODELS / f"en_{kind}.msgpack"
+    # A pipeline pickled before its first use names the model of the installation that pickled it.
+    if path.parts[-3:] == bundled.parts[-3:] and not os.path.exists(path):
+        return bundled
     if (path / "config.cfg").is_file():
         try:
             saved = load_config(path / "config.cfg")["components"]
