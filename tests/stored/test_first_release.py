@@ -16,6 +16,8 @@ from tests.stored.annotations import TEXT, annotations
 needs_benepar = pytest.mark.skipif(find_spec("benepar") is None, reason="needs the benepar extra")
 CASES = ["taggers", "brill_alone", "pcfg", "readings", "grammar", "span"]
 every_case = pytest.mark.parametrize("case", [*CASES, pytest.param("benepar", marks=needs_benepar)])
+# The toy dictionary lacks tags that the rules name, of which the first release warns too.
+pytestmark = pytest.mark.filterwarnings("ignore:toy.constraints. no word in the dictionary")
 
 
 @pytest.fixture(scope="module")
