@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from multiprocessing import Manager
 from pathlib import Path
@@ -107,12 +107,14 @@ def setting_rows(sentences: Sequence[Sentence]) -> Iterator[list[Any]]:
 
 
 def thread_rows(sentences: Sequence[Sentence]) -> Iterator[list[Any]]:
-    measures = {
-        "One thread": partial(_by_the_clock, sentences, 1),
-        "Two threads": partial(_by_the_clock, sentences, 2),
-        "Two separate processes: all that this machine gives": partial(_in_processes, sentences),
-    }
-    rounds = np.array([[measure() for measure in measures.values()] for _ in range(THREAD_ROUNDS)])
+    # All rounds use the same processes, since a new one spends its first pass on copying pages.
+    with Manager() as manager, ProcessPoolExecutor(2) as pool:
+        measures = {
+            "One thread": partial(_by_the_clock, sentences, 1),
+            "Two threads": partial(_by_the_clock, sentences, 2),
+            "Two separate processes": partial(_in_processes, sentences, pool, manager.Barrier(2)),
+        }
+        rounds = np.array([[one() for one in measures.values()] for _ in range(THREAD_ROUNDS)])
     for name, speeds in zip(measures, rounds.T, strict=True):
         low, ratio, high = np.percentile(speeds / rounds[:, 0], [25, 50, 75])
         yield [name, round(median(speeds)), ratio, f"{low:.2f} to {high:.2f}"]
@@ -129,11 +131,10 @@ def _by_the_clock(sentences: Sequence[Sentence], n_threads: int, start: Any = No
     return sum(map(len, nlp.pipe(docs))) / (time.perf_counter() - started)
 
 
-def _in_processes(sentences: Sequence[Sentence]) -> float:
-    with Manager() as manager, ProcessPoolExecutor(2) as pool:
-        start = manager.Barrier(2)
-        passes = [pool.submit(_by_the_clock, sentences, 1, start) for _ in range(2)]
-        return sum(one.result() for one in passes)
+def _in_processes(sentences: Sequence[Sentence], pool: Executor, start: Any) -> float:
+    """Return what two cores give with nothing shared, which threads cannot beat."""
+    passes = [pool.submit(_by_the_clock, sentences, 1, start) for _ in range(2)]
+    return sum(one.result() for one in passes)
 
 
 def f1(sentences: Sequence[Sentence], docs: list[Any]) -> float:
