@@ -34,6 +34,7 @@ def stored(case, folder):
 # Each gives a pipeline whose last component has the model.
 KINDS = {
     "hmm": partial(fitted, "hmm_tagger"),
+    "hmm, confidence": partial(fitted, "hmm_tagger", confidence=True),
     "hmm, exact": partial(fitted, "hmm_tagger", smoothing="add_k", ngram=2, confidence=True),
     "crf": partial(fitted, "crf_tagger", confidence=True),
     "brill": partial(fitted, "brill_tagger"),
@@ -91,7 +92,10 @@ def try_damaged(nlp, seed):
                 continue
             assert not is_never_valid, f"{key} loaded as {holder[key]!r}"
             try:
-                assert all(token.tag_ or "parser" in kind for token in nlp(TEXT))
+                doc = nlp(TEXT)
+                assert all(token.tag_ or "parser" in kind for token in doc)
+                if "tagger" in kind and getattr(pipe, "confidence", False):
+                    assert all(0 <= token._.tag_confidence < 1.001 for token in doc), key
             except SpacyHmmError as error:
                 assert "probability 0" in str(error)
         holder[key] = array
@@ -101,3 +105,42 @@ def try_damaged(nlp, seed):
 @pytest.mark.parametrize("name", KINDS)
 def test_each_array_halved_overflowed_and_retyped(name, tmp_path):
     try_damaged(KINDS[name](tmp_path), seed=0)
+
+
+def find_lexicon(value):
+    if "unit" in value:
+        return value
+    tables = (item for item in value.values() if isinstance(item, dict))
+    return next(filter(None, map(find_lexicon, tables)), None)
+
+
+@pytest.mark.parametrize("value", [0.0, 1e-60])
+@pytest.mark.parametrize(
+    ("kind", "config", "key"),
+    [
+        ("crf_tagger", {}, "unit"),
+        ("crf_tagger", {}, "counts"),
+        ("hmm_tagger", {}, "unit"),
+        ("hmm_tagger", {}, "counts"),
+        ("hmm_tagger", {"ngram": 1}, "unit"),
+        ("hmm_tagger", {"unknown": "hapax"}, "unknown"),
+    ],
+)
+def test_a_lexicon_that_gives_a_word_no_probability_is_refused(kind, config, key, value, tmp_path):
+    pipe = fitted(kind, tmp_path, **config).get_pipe(kind)
+    payload = unpack_model(pipe.to_bytes(), kind, "file")
+    lexicon = find_lexicon(payload)
+    if key == "unit":
+        lexicon[key] = value
+    else:
+        lexicon[key][2] = np.append(value, lexicon[key][2][1:])
+    with pytest.raises(ModelError, match=r"damaged \(a word's (count|probability) is 0"):
+        pipe.from_bytes(pack_model(kind, payload, version=pipe.format_version))
+
+
+def test_a_reestimated_model_of_tables_loads_with_its_unit_of_zero():
+    hmm = spacy_hmm.Hmm.from_tables({"A": 1}, {"A": {"A": 1}}, {"A": {"a": 0.5, "b": 0.5}})
+    hmm.reestimate([["a", "a", "b"]], 2)
+    payload = hmm.to_payload()
+    assert payload["lexicon"]["unit"] == 0
+    assert spacy_hmm.Hmm.from_payload(payload).logprob(["a"]) == hmm.logprob(["a"])

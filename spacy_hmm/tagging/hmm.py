@@ -289,6 +289,9 @@ class Hmm:
         if transitions.tag_share:  # The beam search takes it that some path always goes on.
             tags_unknown = lexicon.guesser or lexicon.unknown.lengths.all()
             declare.require(lexicon.counts.lengths.all() and tags_unknown, "a word has no tag")
+        # Only these: Baum-Welch leaves a model of tables with a `unit` of 0, and `k` may be tiny.
+        if transitions.tag_share or lexicon.guesser:
+            declare.require(lexicon.is_smoothed(), "a word's probability is 0")
         dictionary = {
             word: tuple(declare.strings(tags, "a dictionary entry", least=1))
             for word, tags in payload["dictionary"]

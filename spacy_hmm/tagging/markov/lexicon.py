@@ -19,6 +19,7 @@ GUESS_FLOOR = 0.005  # Guessed tags below this share of a word's likeliest are d
 MAX_GUESSES = 24
 # What a tag counts for when a dictionary or an earlier component allows it, though it is unseen.
 ALLOWED_COUNT = 0.02
+LEAST_SMOOTHED = 1e-25  # Less than any corpus gives, with room to stay above 0 in single precision.
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +140,13 @@ class Lexicon:
             and are_shares(loaded.counts.values, loaded.totals[loaded.counts.columns]),
             "a word's probability is above 1",
         )
+        declare.require(loaded.counts.values.all(), "a word's count is 0")
         return loaded
+
+    def is_smoothed(self) -> bool:
+        """Tell whether every count, also of an unseen word or tag, gives a probability above 0."""
+        least = min(rows.values.min(initial=self.unit) for rows in (self.counts, self.unknown))
+        return bool(least >= LEAST_SMOOTHED * max(self.totals.max(), 1))
 
     def _count_unknown(self, words: Sequence[str]) -> Rows:
         if self.guesser is None:
