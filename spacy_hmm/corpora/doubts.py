@@ -91,8 +91,8 @@ def suspect_tokens(pairs: Sequence[list[str]]) -> str:
 def suspect_lemmas(words: Sequence[str], lemmas: Sequence[str]) -> str:
     """Judge two columns that `doubt_lemmas` has passed."""
     differing = [pair for pair in zip(words, lemmas, strict=True) if pair[0] != pair[1]]
-    lowered = sum(word.lower() == lemma for word, lemma in differing)
-    if not differing or _signs_of_lemmas_first(words, lemmas) < lowered:
+    in_order = sum(_is_lemma_of(lemma, word) for word, lemma in differing)
+    if not differing or _signs_of_lemmas_first(words, lemmas) < in_order:
         return ""
     word, lemma = differing[0]
     return f"{word[:40]!r} was read as a word and {lemma[:40]!r} as its lemma {HEADER_ADVICE}"
@@ -102,6 +102,12 @@ def _signs_of_lemmas_first(words: Sequence[str], lemmas: Sequence[str]) -> int:
     pairs = {(word.lower(), lemma.lower()) for word, lemma in zip(words, lemmas, strict=True)}
     signs = sum(_inflects(lemma, word) - _inflects(word, lemma) for word, lemma in pairs)
     return signs + len({lemma for _, lemma in pairs}) - len({word for word, _ in pairs})
+
+
+def _is_lemma_of(lemma: str, word: str) -> bool:
+    """A lemma drops a sentence's capital, and "be" is the commonest that no ending shows."""
+    drops_capital = word.istitle() and lemma.islower()
+    return word.lower() == lemma or drops_capital or lemma.lower() == "be" != word.lower()
 
 
 def _inflects(word: str, lemma: str) -> bool:

@@ -221,6 +221,18 @@ def test_an_order_that_shows_brings_none(text):
     assert read(text)[0].words[0] == "I"
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "lemmas"),
+    [
+        ("Cantaram\tVERB\tcantar\nbem\tADV\tbem\n", ["cantar", "bem"]),
+        ("I\tPRP\tI\nam\tVBP\tbe\nin\tRB\tin\n", ["I", "be", "in"]),
+    ],
+)
+def test_lemmas_that_show_their_place_bring_no_warning(text, lemmas):
+    assert read(text)[0].lemmas == lemmas
+
+
 def test_broken_tokens_are_judged_on_the_whole_file():
     with pytest.warns(SpacyHmmWarning, match="FILE:1: 'http://a.org' lacks"):
         assert len(read("See_VB http://a.org now_RB\n" + "a_X b_Y\n" * 600)) == 601
