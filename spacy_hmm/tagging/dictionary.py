@@ -1,6 +1,7 @@
 """Tag dictionaries: text files that give each word its possible tags."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -25,11 +26,7 @@ def parse_dictionary(text: str, source: str = "<dictionary>") -> TagDictionary:
     starts a comment, unless it is a word before a tab or the last tag of its line.
     """
     entries: dict[str, dict[str, None]] = {}
-    for number, line in enumerate(text.split("\n"), start=1):
-        line = line.strip()
-        if not line or _is_comment(line):
-            continue
-        word, tags = _split_entry(line)
+    for number, word, tags in numbered_entries(text):
         if not tags:
             raise FormatError(
                 f"{source}:{number}: the word {word[:60]!r} has no tags. Write the word and then "
@@ -42,6 +39,13 @@ def parse_dictionary(text: str, source: str = "<dictionary>") -> TagDictionary:
             "tags, as in: race NN VB"
         )
     return {word: tuple(tags) for word, tags in entries.items()}
+
+
+def numbered_entries(text: str) -> Iterator[tuple[int, str, list[str]]]:
+    for number, line in enumerate(text.split("\n"), start=1):
+        line = line.strip()
+        if line and not _is_comment(line):
+            yield number, *_split_entry(line)
 
 
 def word_entries(

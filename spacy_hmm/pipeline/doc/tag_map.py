@@ -86,6 +86,9 @@ class TagMap:
             {(word, tag): (pos, morph) for word, tag, pos, morph in payload["by_word"]},
         )
 
+    def knows(self, tag: str) -> bool:
+        return tag in self._index.tag_numbers
+
     def tags_giving(self, pos: str, word: str, tags: Iterable[str]) -> tuple[str, ...]:
         """Return those of `tags` that map to `pos`, for this word or by default."""
 

@@ -1,5 +1,6 @@
 """What the taggers share: where tags are written, which ones are kept, and how they score."""
 
+import warnings
 from collections.abc import Container, Iterable, Sequence
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -11,7 +12,7 @@ from spacy.tokens import Doc
 from spacy.training import Example
 
 from spacy_hmm.arrays import Bools
-from spacy_hmm.errors import DataError, SettingError
+from spacy_hmm.errors import DataError, SettingError, SpacyHmmWarning
 from spacy_hmm.pipeline.component import Component
 from spacy_hmm.pipeline.doc.batch import TAG_COLUMNS, Batch, shared_words
 from spacy_hmm.pipeline.doc.tag_extensions import (
@@ -22,7 +23,12 @@ from spacy_hmm.pipeline.doc.tag_extensions import (
 from spacy_hmm.pipeline.doc.tag_map import TagMap
 from spacy_hmm.pipeline.doc.tags import SPACE_TAG, write_batch_tags
 from spacy_hmm.pipeline.scorers import score_tags
-from spacy_hmm.tagging.dictionary import TagDictionary, parse_dictionary, word_entries
+from spacy_hmm.tagging.dictionary import (
+    TagDictionary,
+    numbered_entries,
+    parse_dictionary,
+    word_entries,
+)
 from spacy_hmm.tagging.flat import Tags, number_strings
 
 _PENN_MAP = TagMap()
@@ -77,6 +83,28 @@ class Tagger(Component):
         if file and (not file.text or file.text != self._dictionary[0]):
             self._dictionary = file.text, parse_dictionary(*file)
         return self._dictionary[1] if file else {}
+
+    def check_dictionary_pos(self) -> None:
+        """Warn of tags in the `dictionary` that `attr="pos"` cannot write."""
+        if self.attr != "pos" or not (file := self.file("dictionary")):
+            return
+        text, source = file
+        knows = self.tag_map.knows
+        unknown = [
+            (number, word, tag)
+            for number, word, tags in numbered_entries(text)
+            for tag in tags
+            if not knows(tag)
+        ]
+        if unknown:
+            number, word, tag = unknown[0]
+            warnings.warn(
+                f"{source}:{number}: {word[:60]!r} has the tag {tag[:60]!r}, which is no part of "
+                f'speech and maps to none ({len(unknown):,} in all), so attr="pos" writes nothing '
+                'for it. Use a universal tag, such as NOUN or VERB, or set attr="tag".',
+                SpacyHmmWarning,
+                stacklevel=2,
+            )
 
     def limits(self, batch: Batch) -> list[tuple[str, ...] | None] | None:
         """Return each word's entry in the `dictionary`, or None if there is no dictionary."""

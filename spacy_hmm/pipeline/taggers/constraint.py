@@ -170,6 +170,7 @@ class ConstraintTagger(Tagger, LearnedComponent[ConstraintModel]):
     def _prepare(self) -> tuple[Candidates, Constraints]:
         if self._ready is None:
             entries = self.dictionary
+            self.check_dictionary_pos()
             learned = self.learned.dictionary if self.has_model or not entries else None
             candidates, constraints = Candidates(entries, learned), Constraints(self.rules)
             unknown = constraints.unknown_tags(candidates.labels)

@@ -91,6 +91,10 @@ class SequenceTagger(Tagger, LearnedComponent[TaggerModel]):
         extensions = None if confidences is None else {TAG_CONFIDENCE: confidences.tolist()}
         return Prediction(batch, Tags(model.labels, ids), None, extensions)
 
+    def fit(self, examples: Sequence[Example], *, nlp: Language) -> None:
+        super().fit(examples, nlp=nlp)
+        self.check_dictionary_pos()  # Only training adds a dictionary's tags to the model's.
+
     def learn(self, examples: Sequence[Example], nlp: Language) -> TaggerModel:
         batch, gold = self.read_gold(examples)
         model = self.fit_model(spell_for_training(batch.sentences, gold), gold, nlp)
