@@ -31,6 +31,13 @@ def pretrained_path(pretrained: PathLike | None, lang: str | None, kind: str) ->
     return None if pretrained is None else Path(pretrained).expanduser()
 
 
+def unpickled_path(path: Path | None, kind: str) -> Path | None:
+    """A pipeline pickled before its first use names a model of the installation that pickled it."""
+    bundled = MODELS / f"en_{kind}.msgpack"
+    is_gone = path and path.parts[-3:] == bundled.parts[-3:] and not os.path.exists(path)
+    return bundled if is_gone else path
+
+
 def read_pretrained(path: Path, component: Component) -> tuple[dict[str, Any], str]:
     data, source = read_model_file(pretrained_folder(path, component))
     return unpack_model(data, component.kind, source), source
@@ -39,10 +46,6 @@ def read_pretrained(path: Path, component: Component) -> tuple[dict[str, Any], s
 def pretrained_folder(path: Path, component: Component) -> Path:
     """Return the component's own folder if `path` is a whole pipeline's, and else `path`."""
     kind, names = component.kind, [component.name, component.kind]
-    bundled = MODELS / f"en_{kind}.msgpack"
-    # A pipeline pickled before its first use names the model of the installation that pickled it.
-    if path.parts[-3:] == bundled.parts[-3:] and not os.path.exists(path):
-        return bundled
     if (path / "config.cfg").is_file():
         try:
             saved = load_config(path / "config.cfg")["components"]
@@ -179,6 +182,10 @@ class LearnedComponent(Component, Generic[Learned]):
     def set_state(self, state: dict[str, Any], source: str) -> None:
         super().set_state(state, source)
         self._adopt(state, state["accepted"])
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        super().__setstate__(attributes)
+        self._pretrained = unpickled_path(self._pretrained, self.kind)
 
     def _load_pretrained(self) -> None:
         if (path := self._pretrained) is not None:

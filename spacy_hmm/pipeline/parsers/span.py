@@ -34,6 +34,7 @@ from spacy_hmm.pipeline.learned import (
     pretrained_path,
     read_pretrained,
     require_whole_corpus,
+    unpickled_path,
 )
 from spacy_hmm.pipeline.parsers.base import Parser
 from spacy_hmm.pipeline.parsers.span_search import search
@@ -195,6 +196,7 @@ class SpanParser(Parser, TrainablePipe):
 
     def __setstate__(self, state: Any) -> None:
         TrainablePipe.__setstate__(self, state)  # type: ignore[attr-defined]
+        self._pretrained = unpickled_path(self._pretrained, self.kind)
         register_extensions(features=False)
         for layer in self.model.get_ref("scorer").layers:  # An older pickle's would use BLIS.
             layer.ops = float_ops()
