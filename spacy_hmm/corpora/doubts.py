@@ -74,7 +74,7 @@ def suspect_tags(rows: Sequence[list[str]]) -> str:
         return ""
     words, tags = zip(*rows, strict=True)
     if (
-        _could_be_tags(words)
+        (_could_be_tags(words) or _repeats_far_more(words, tags))
         and any(map(_is_unlike_a_tag, tags))
         and _share_well_known(tags) <= 0.5
     ):
@@ -122,12 +122,16 @@ def _tags_come_first(first: Sequence[str], second: Sequence[str]) -> bool:
         return True
     if share(second, _is_unlike_a_tag) <= 0.5:
         return False
-    if len(first) >= TELLING_ROWS and other_kinds > 1.5 * kinds:
+    if _repeats_far_more(first, second):
         return share(first, str.isupper) > 0.5
     # In a few rows, only case tells: running text has capitals here and there.
     is_text = any(map(str.istitle, second)) and any(map(str.islower, second))
     in_capitals = all(cell == cell.upper() for cell in first) and any(map(str.isupper, first))
     return in_capitals and (other_kinds > kinds or (is_text and other_kinds == kinds))
+
+
+def _repeats_far_more(first: Sequence[str], second: Sequence[str]) -> bool:
+    return len(first) >= TELLING_ROWS and len(set(second)) > 1.5 * len(set(first))
 
 
 def _could_be_tags(cells: Sequence[str]) -> bool:

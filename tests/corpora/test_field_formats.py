@@ -104,6 +104,7 @@ def test_the_placeholders_of_an_unparsed_sentence_are_no_tags(bits):
         ("come\tV\tcomer\npan\tN\tpan\n", "come/V pan/N"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:FILE. the order of its fields is unclear")
 def test_rows_that_look_like_something_else(text, expected):
     assert spelled(read(text)) == [expected]
 
@@ -203,6 +204,10 @@ def test_what_fits_no_format_is_refused_with_the_reason(text, message):
     ("text", "guess"),
     [
         ("NPR\t日本\n", "'NPR' was read as a word and '日本' as its tag"),
+        (
+            "".join(f"n\t{word}\n" for word in 4 * "山川空海森"),
+            "'n' was read as a word and '山' as",
+        ),
         ("NPR/日本\n", "'NPR' was read as a word and '日本' as its tag.$"),
         ("Db---\tzde\tO\nVB-S-\tprší\tO\n", "'Db---' was read as a word and 'zde' as its tag"),
         ("I\tI\tPRP\nbe\tam\tVBP\nin\tin\tRB\n", "'be' was read as a word and 'am' as its lemma"),
