@@ -40,7 +40,7 @@ print(next(line.split()[1] for line in open("/proc/self/status") if line.startsw
 def run(data: Path) -> None:
     print_table(
         "Trained on MASC+GUM train; its test split, from words alone, on one core",
-        ["Settings", "F1", "Partial trees", "Words a second", "Of spaCy's tagger",
+        ["Settings", "F1", "Partial trees", "Words a second", "Times spaCy's tagger",
          "Training, CPU s", "Times NLTK's perceptron"],
         trained_rows(data),
     )  # fmt: skip
@@ -64,7 +64,7 @@ def trained_rows(data: Path) -> Iterator[list[Any]]:
         peer_seconds = min(_timed(default_tagger(), test)[0] for _ in range(2))
         seconds, docs = _timed(nlp, test)
         failures = sum(len(doc._.parse_failures) for doc in docs)
-        speeds = round(n_words / seconds), f"1/{seconds / peer_seconds:.1f}"
+        speeds = round(n_words / seconds), peer_seconds / seconds
         yield [name, f1(test, docs), failures, *speeds, round(training), training / peer_training]
 
 
